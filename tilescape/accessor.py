@@ -1,0 +1,152 @@
+"""`.terrain`, on every xarray Dataset and DataArray."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from tilescape.coordinates import grid_of
+from tilescape.errors import InputError
+from tilescape.grid import Grid
+from tilescape.model import checked
+from tilescape.progress import silent
+from tilescape.rendering.view import View
+from tilescape.step import HEIGHT, Stencil
+from tilescape.synthesis.source import Source
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+_ACROSS = {"x", "easting", "column", "col"}
+_DOWN = {"y", "northing", "row"}
+_DEGREES = {"lon", "longitude", "lat", "latitude"}
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """How a user's array lies against a grid, whose rows run south and whose columns run east."""
+
+    like: xr.DataArray
+    dims: tuple[Any, Any]
+    flips: dict[Any, slice]
+    grid: Grid
+
+    @classmethod
+    def of(cls, array: xr.DataArray, cell_size: float | None) -> _Frame:
+        if array.ndim != 2 or array.size == 0:
+            raise InputError(
+                f"heights must have two dimensions and some cells, not {dict(array.sizes)}"
+            )
+        names = [str(dim).lower() for dim in array.dims]
+        down, across = array.dims[::-1] if names[0] in _ACROSS or names[1] in _DOWN else array.dims
+        if cell_size is not None:
+            if not 0 < cell_size < np.inf:
+                raise InputError(f"cell_size: must be a positive number of metres, not {cell_size}")
+            grid = Grid(array.sizes[across], array.sizes[down], float(cell_size))
+            return cls(array, (down, across), {}, grid)
+        if _DEGREES & set(names):
+            raise InputError(
+                "the coordinates are in degrees: reproject to metres, or pass cell_size"
+            )
+        if not all(dim in array.coords and array[dim].dtype.kind in "iuf" for dim in array.dims):
+            raise InputError("the array has no coordinates in metres: pass cell_size")
+        flips = {
+            dim: slice(None, None, -1)
+            for dim, sign in ((across, 1), (down, -1))
+            if sign * float(array[dim][-1]) < sign * float(array[dim][0])
+        }
+        x, y = (array[dim][flips.get(dim, slice(None))] for dim in (across, down))
+        grid = grid_of(x.values.astype(np.float64), y.values.astype(np.float64), x.attrs, y.attrs)
+        return cls(array, (down, across), flips, grid)
+
+    def upright(self, array: xr.DataArray) -> Any:
+        """Return a layer as a float32 Dask array on the grid."""
+        array = array.transpose(*self.dims).isel(self.flips).astype(np.float32)
+        return (array if array.chunks else array.chunk(1024)).data
+
+    def restored(self, values: Any, attributes: dict[str, str]) -> xr.DataArray:
+        """Undo `upright`."""
+        variable = xr.Variable(self.dims, values, attributes).isel(self.flips)
+        return xr.DataArray(variable.transpose(*self.like.dims), self.like.coords)
+
+
+class Terrain:
+    """Steps, sources and pictures for a Dataset with a `height`, or for a 2-D DataArray of heights.
+
+    The grid comes from the coordinates, in metres. Pass `cell_size` where there are none: the first
+    row is then the northern one.
+    """
+
+    def __init__(self, land: xr.Dataset | xr.DataArray) -> None:
+        self._land = land
+
+    def apply(self, *steps: Stencil, cell_size: float | None = None) -> xr.Dataset:
+        """Return a lazy dataset of the land after `steps`, with any layers that they add."""
+        from tilescape.tiling.stencil import lazy_stencil
+
+        land = self._dataset()
+        frame = _Frame.of(land[HEIGHT.name], cell_size)
+        for step in steps:
+            if not isinstance(step, Stencil):
+                raise InputError(f"apply takes steps, such as Thermal(), and not {step!r}")
+            held = [layer.name for layer in (HEIGHT, *step.layers) if layer.name in land]
+            arrays = lazy_stencil(
+                step, {name: frame.upright(land[name]) for name in held}, frame.grid
+            )
+            land = land.assign(
+                {
+                    layer.name: frame.restored(arrays[layer.name], layer.attributes)
+                    for layer in step.layers
+                }
+            )
+        # These heights are no longer those of the recipe that the attributes describe.
+        kept = {
+            key: value for key, value in land.attrs.items() if not str(key).startswith("recipe")
+        }
+        return land.drop_attrs(deep=False).assign_attrs(kept)
+
+    def sample(self, source: Source, cell_size: float | None = None) -> xr.DataArray:
+        """Return a source's heights at these cells, lazily: to add detail to real land, say."""
+        from tilescape.datasets import Sourced
+        from tilescape.tiling.point import lazy_layers
+
+        frame = _Frame.of(self._dataset()[HEIGHT.name], cell_size)
+        heights = lazy_layers(Sourced(source), [HEIGHT.name], frame.grid, 1024)[HEIGHT.name]
+        return frame.restored(heights, HEIGHT.attributes).rename(HEIGHT.name)
+
+    def render(
+        self, size: tuple[int, int] = (1280, 720), cell_size: float | None = None, **view: float
+    ) -> Image:
+        """Ray-trace the land now. `view` takes the keys of a recipe's `[view]`."""
+        from tilescape.pictures import render_view
+
+        return render_view(*self._scene(cell_size, view), size, silent)
+
+    def shaded_map(self, cell_size: float | None = None, **view: float) -> Image:
+        """Draw the land from above now, north up. `view` is as for `render`."""
+        from tilescape.pictures import render_map
+
+        return render_map(*self._scene(cell_size, view), silent)
+
+    def _scene(self, cell_size: float | None, changes: dict[str, float]) -> tuple[Any, float, View]:
+        land = self._dataset()
+        frame = _Frame.of(land[HEIGHT.name], cell_size)
+        recipe = land.attrs.get("recipe")
+        view = checked(View, (recipe.get("view", {}) if isinstance(recipe, dict) else {}) | changes)
+        return frame.upright(land[HEIGHT.name]), frame.grid.cell_size, view
+
+    def _dataset(self) -> xr.Dataset:
+        if isinstance(self._land, xr.DataArray):
+            return self._land.to_dataset(name=HEIGHT.name)
+        if HEIGHT.name not in self._land:
+            raise InputError(
+                f"no variable is 'height': use ds[name].terrain, with one of {list(self._land)}"
+            )
+        return self._land
+
+
+xr.register_dataset_accessor("terrain")(Terrain)
+xr.register_dataarray_accessor("terrain")(Terrain)

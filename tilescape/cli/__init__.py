@@ -1,0 +1,47 @@
+"""The `tilescape` command. Exit status: 0 done, 2 bad input, 1 any other failure."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from tilescape.cli.arguments import parse
+from tilescape.errors import InputError, TilescapeError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parse(arguments)
+    log, handler = logging.getLogger("tilescape"), _ToStderr()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from tilescape.cli import commands
+
+        getattr(commands, options.command)(options)
+        sys.stdout.flush()
+    except TilescapeError as error:
+        log.error("tilescape: %s", error)
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (OSError, MemoryError) as error:
+        log.error("tilescape: %s", str(error) or "out of memory")
+        return 1
+    except KeyboardInterrupt:
+        resume = "; the same command resumes it" if options.command == "bake" else ""
+        log.error("tilescape: interrupted%s", resume)
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        log.removeHandler(handler)
+    return 0
+
+
+class _ToStderr(logging.Handler):
+    """Writes to whatever `sys.stderr` is at the time, since a progress bar stands in for it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)

@@ -1,0 +1,99 @@
+"""What each command does. Heavy imports wait until the input has been checked."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from tilescape import presets as shipped
+from tilescape.cli.arguments import VIEW_FLAGS
+from tilescape.cli.display import showing_progress
+
+
+def bake(options: Namespace) -> None:
+    from tilescape.loading import load
+
+    recipe = load(options.recipe, options.set)
+
+    from tilescape.formats import png
+    from tilescape.pictures import preview_paths, stale_previews, write_previews
+    from tilescape.pipeline import Bake
+    from tilescape.storage.finished import Finished, local_path
+
+    store = options.output or f"{Path(options.recipe).stem}.zarr"
+    job = Bake(recipe, store, options.tile, options.overwrite)
+    previews = {} if options.no_preview else preview_paths(local_path(store))
+    for path in previews.values():
+        png.check_target(path)
+    busy = job.needed or (previews and stale_previews(Finished.open(store), recipe.view))
+    with _engine(options) if busy else nullcontext(), showing_progress() as report:
+        job.run(report)
+        if previews:
+            write_previews(Finished.open(store), recipe.view, report)
+    for kind, path in {"store": local_path(store), **previews}.items():
+        print(f"{kind + ':':6} {path}")
+
+
+def render(options: Namespace) -> None:
+    from tilescape.formats import png
+    from tilescape.model import checked
+    from tilescape.pictures import render_map, render_view, stored_heights
+    from tilescape.rendering.view import View
+    from tilescape.storage.finished import Finished
+
+    store, output = Finished.open(options.store), Path(options.output)
+    png.check_target(output)
+    flags = {name: value for name in VIEW_FLAGS if (value := getattr(options, name)) is not None}
+    view = checked(View, store.attributes["recipe"]["view"] | flags)
+    with _engine(options), showing_progress() as report:
+        if options.map:
+            image = render_map(*stored_heights(store), view, report)
+        else:
+            image = render_view(*stored_heights(store), view, options.size, report)
+    png.write(output, image)
+    print(output.resolve())
+
+
+def info(options: Namespace) -> None:
+    from tilescape.storage.finished import Finished
+
+    store = Finished.open(options.store)
+    grid, attributes = store.levels[0], store.attributes
+    facts = {
+        "store": str(store.path),
+        "format": attributes["tilescape_format"],
+        "size": [grid.columns, grid.rows],
+        "cell_size": grid.cell_size,
+        "north_west": list(grid.north_west),
+        "crs": grid.crs,
+        "wrap": grid.wrap,
+        "seed": grid.seed,
+        "layers": [layer.name for layer in store.layers],
+        "tile": attributes["tile"],
+        "overviews": len(store.levels) - 1,
+    }
+    if options.json:
+        print(json.dumps(facts | {"recipe": attributes["recipe"]}, indent=2))
+        return
+    for name, value in facts.items():
+        print(f"{name:11} {', '.join(map(str, value)) if isinstance(value, list) else value}")
+
+
+def presets(options: Namespace) -> None:
+    if options.name:
+        print(shipped.text(options.name), end="")
+        return
+    width = max(map(len, shipped.names()))
+    for name in shipped.names():
+        print(f"{name:{width}}  {shipped.summary(name)}")
+
+
+def _engine(options: Namespace) -> AbstractContextManager[Any]:
+    from tilescape.tiling.cluster import joined_cluster, local_cluster
+
+    if options.scheduler is not None:
+        return joined_cluster(options.scheduler)
+    return local_cluster(options.workers)

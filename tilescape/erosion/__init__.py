@@ -1,0 +1,1 @@
+"""Steps that wear the land: state in, state out."""

@@ -1,0 +1,21 @@
+"""The errors that tilescape raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class TilescapeError(Exception):
+    """A failure whose message is meant for the user. The command exits with status 1."""
+
+
+class InputError(TilescapeError, ValueError):
+    """A recipe, file, store or argument that cannot be used. The command exits with status 2."""
+
+
+def suggestion(name: object, choices: Iterable[str]) -> str:
+    """Return the end of an "unknown name" message: the nearest choice, or else all of them."""
+    known = sorted(choices)
+    near = get_close_matches(str(name).lower(), known, n=1)
+    if near:
+        return f"did you mean '{near[0]}'?"
+    return f"choose from {', '.join(known)}" if known else "none is defined"

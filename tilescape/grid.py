@@ -1,0 +1,142 @@
+"""Where cells lie: a world's grid, and rectangles of its cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A world's cells: a rectangle of an endless square lattice, with row 0 at the north.
+
+    x grows to the east and y to the north, in metres. `corner` is the north-west corner of the
+    lattice's cell (0, 0), and `origin` is the lattice column and row of the world's first cell.
+    """
+
+    columns: int
+    rows: int
+    cell_size: float
+    origin: tuple[int, int] = (0, 0)
+    wrap: bool = False
+    seed: int = 0
+    corner: tuple[float, float] = (0.0, 0.0)
+    crs: str | None = None
+
+    @property
+    def whole(self) -> Window:
+        return Window(self, 0, 0, self.columns, self.rows)
+
+    @property
+    def north_west(self) -> tuple[float, float]:
+        """The (x, y) of the outer corner of the world's first cell."""
+        return (
+            self.corner[0] + self.origin[0] * self.cell_size,
+            self.corner[1] - self.origin[1] * self.cell_size,
+        )
+
+    def x_of(self, columns: NDArray[np.int64]) -> Doubles:
+        """Return the x of the centres of lattice columns."""
+        return self.corner[0] + (columns + 0.5) * self.cell_size
+
+    def y_of(self, rows: NDArray[np.int64]) -> Doubles:
+        """Return the y of the centres of lattice rows."""
+        return self.corner[1] - (rows + 0.5) * self.cell_size
+
+    @property
+    def x(self) -> Doubles:
+        return self.x_of(self.origin[0] + np.arange(self.columns))
+
+    @property
+    def y(self) -> Doubles:
+        return self.y_of(self.origin[1] + np.arange(self.rows))
+
+    def halved(self) -> Grid:
+        """Return the grid whose cells each cover two by two of these."""
+        return replace(
+            self,
+            columns=-(-self.columns // 2),
+            rows=-(-self.rows // 2),
+            cell_size=2 * self.cell_size,
+            origin=(0, 0),
+            wrap=self.wrap and self.columns % 2 == self.rows % 2 == 0,
+            corner=self.north_west,
+        )
+
+    def tile_count(self, tile: int) -> int:
+        return -(-self.columns // tile) * -(-self.rows // tile)
+
+    def tile_at(self, tile_row: int, tile_column: int, tile: int) -> Window:
+        """Return one tile. Those on the east and south edges may be smaller than `tile`."""
+        column, row = tile_column * tile, tile_row * tile
+        return Window(
+            self, column, row, min(tile, self.columns - column), min(tile, self.rows - row)
+        )
+
+    def tiles(self, tile: int) -> Iterator[Window]:
+        """Yield every tile, in reading order."""
+        for tile_row in range(-(-self.rows // tile)):
+            for tile_column in range(-(-self.columns // tile)):
+                yield self.tile_at(tile_row, tile_column, tile)
+
+
+@dataclass(frozen=True)
+class Window:
+    """A rectangle of a grid's cells, counted from the world's first. It may overhang the world."""
+
+    grid: Grid
+    column: int
+    row: int
+    columns: int
+    rows: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        """This window's place in an array of the whole world."""
+        return self.within(self.grid.whole)
+
+    def within(self, outer: Window) -> tuple[slice, slice]:
+        """Return this window's place in an array that covers `outer`."""
+        row, column = self.row - outer.row, self.column - outer.column
+        return slice(row, row + self.rows), slice(column, column + self.columns)
+
+    def grown(self, cells: int) -> Window:
+        """Return this window with `cells` more on every side."""
+        return Window(
+            self.grid,
+            self.column - cells,
+            self.row - cells,
+            self.columns + 2 * cells,
+            self.rows + 2 * cells,
+        )
+
+    def pieces(self) -> Iterator[tuple[Window, tuple[slice, slice]]]:
+        """Yield the parts of the world that this window shows, each with its place in the window.
+
+        Past an open edge there is nothing; past a wrapped one the world starts again.
+        """
+        grid = self.grid
+        for row, rows, down in _runs(self.row, self.rows, grid.rows, grid.wrap):
+            for column, columns, across in _runs(
+                self.column, self.columns, grid.columns, grid.wrap
+            ):
+                yield Window(grid, column, row, columns, rows), (down, across)
+
+
+def _runs(start: int, length: int, size: int, wrap: bool) -> Iterator[tuple[int, int, slice]]:
+    """Split a span of one axis into (first cell, cell count, place in the span)."""
+    at, stop = (start, start + length) if wrap else (max(start, 0), min(start + length, size))
+    while at < stop:
+        count = min(stop - at, size - at % size)
+        yield at % size, count, slice(at - start, at - start + count)
+        at += count

@@ -1,0 +1,120 @@
+"""The base of every parameter model: frozen, strict, and helpful about mistakes."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
+
+from tilescape.errors import InputError, suggestion
+
+_WANTED = {
+    "tuple_type": "must be a list",
+    "model_type": "must be a table",
+    "int_type": "must be a whole number",
+    "float_type": "must be a number",
+    "bool_type": "must be true or false",
+    "path_type": "must be a path",
+}
+
+
+class Model(BaseModel):
+    """Parameters that are at once the Python interface, the recipe schema and the reference."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        strict=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        for key in values:
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'; {suggestion(key, cls.model_fields)}")
+        return {key: _plain(value) for key, value in values.items()}
+
+    @model_serializer(mode="wrap")
+    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
+        values = dump(self)
+        if (info.context or {}).get("by_content"):
+            # Leave defaults out, so that a parameter added in a later release changes no digest.
+            # Name the class, so that two classes of a user's with equal parameters differ.
+            fields = type(self).model_fields
+            values = {k: v for k, v in values.items() if getattr(self, k) != fields[k].default}
+            return values | {"kind": getattr(self, "kind", type(self).__qualname__)}
+        return {"kind": values["kind"], **values} if "kind" in values else values
+
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def _plain(value: Any) -> Any:
+    """Turn lists and NumPy values into the tuples and Python numbers that strict checking takes."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return tuple(_plain(item) for item in value)
+    return value
+
+
+def by_kind(*models: type[Model]) -> dict[str, type[Model]]:
+    """Index models by the `kind` that names them in a recipe."""
+    return {model.model_fields["kind"].default: model for model in models}
+
+
+def from_table(table: Any, kinds: Mapping[str, type[Model]], context: Any) -> Any:
+    """Return the model that a recipe's table names by its `kind`. A model passes through."""
+    if isinstance(table, Model):
+        return table
+    if not isinstance(table, Mapping):
+        raise ValueError(f"must be a table with a kind, not {table!r}")
+    if "kind" not in table:
+        raise ValueError(f"kind is missing; choose from {', '.join(sorted(kinds))}")
+    kind = table["kind"]
+    if not isinstance(kind, str) or kind not in kinds:
+        raise ValueError(f"unknown kind {kind!r}; {suggestion(kind, kinds)}")
+    return kinds[kind].model_validate(table, context=context)
+
+
+def checked(model: type[AnyModel], values: Any, prefix: str = "", context: Any = None) -> AnyModel:
+    """Return a model of a user's values, or raise an `InputError` that names the field."""
+    try:
+        return model.model_validate(values, context=context)
+    except ValidationError as error:
+        raise InputError(prefix + _explain(error)) from None
+
+
+def _explain(error: ValidationError) -> str:
+    """Say which field is wrong and why, for the first mistake and how many more there are."""
+    first, *others = error.errors()
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
+    given = list(first["input"]) if isinstance(first["input"], tuple) else first["input"]
+    if first["type"] == "value_error":
+        reason = str(first["ctx"]["error"])
+    elif first["type"] == "missing":
+        reason = "is missing"
+    elif first["type"] == "too_long":
+        reason = f"must have at most {first['ctx']['max_length']} values, not {len(given)}"
+    else:
+        wanted = _WANTED.get(first["type"]) or first["msg"].replace("Input should", "must")
+        reason = f"{wanted}, not {reprlib.repr(given)}"
+    # A list with a wrong item is also reported as too short.
+    more = sum(other["type"] != "too_short" for other in others)
+    tail = f" (and {more} more)" if more else ""
+    return f"{field.lstrip('.')}: {reason}{tail}" if field else reason + tail

@@ -1,0 +1,96 @@
+"""Render lazy heights: a perspective view or a shaded map, in bands of rows on Dask."""
+
+from __future__ import annotations
+
+import hashlib
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from tilescape.errors import InputError
+from tilescape.formats import png
+from tilescape.progress import Report
+from tilescape.rendering.scene import BAND, Perspective, ShadedMap, map_size
+from tilescape.rendering.view import MAX_IMAGE_SIDE, View
+from tilescape.step import HEIGHT
+from tilescape.storage.finished import Finished
+from tilescape.tiling.point import lazy_halved, lazy_layers
+from tilescape.tiling.rows import paint_rows, prepare
+from tilescape.version import __version__
+
+DEFAULT_SIZE = (1280, 720)
+# A picture holds its heights in memory, so a larger world is shown by an overview.
+_MOST_CELLS = 4096 * 4096
+_MAP_BAND = 128
+
+
+def render_view(
+    heights: Any, cell_size: float, view: View, size: tuple[int, int], report: Report
+) -> Image.Image:
+    """Ray-trace a Dask array of heights."""
+    sides_fit = np.shape(size) == (2,) and all(
+        isinstance(side, int | np.integer) and 1 <= side <= MAX_IMAGE_SIDE for side in size
+    )
+    if not sides_fit:
+        raise InputError(f"size: width and height must be from 1 to {MAX_IMAGE_SIDE}, not {size}")
+    scene = prepare(Perspective.of, *_fitted(heights, cell_size), view, tuple(size))
+    return Image.fromarray(
+        paint_rows(Perspective.paint, scene, size, BAND, partial(report, "view"))
+    )
+
+
+def render_map(heights: Any, cell_size: float, view: View, report: Report) -> Image.Image:
+    """Draw a Dask array of heights from above, north up."""
+    heights, cell_size = _fitted(heights, cell_size)
+    scene, size = prepare(ShadedMap.of, heights, cell_size, view), map_size(heights.shape)
+    return Image.fromarray(
+        paint_rows(ShadedMap.paint, scene, size, _MAP_BAND, partial(report, "map"))
+    )
+
+
+def _fitted(heights: Any, cell_size: float) -> tuple[Any, float]:
+    while heights.size > _MOST_CELLS:
+        heights, cell_size = lazy_halved(heights), 2 * cell_size
+    return heights, cell_size
+
+
+def stored_heights(store: Finished) -> tuple[Any, float]:
+    """Return the finest level of a store that a picture can hold, and its cell size."""
+    level = next(
+        n for n, grid in enumerate(store.levels) if grid.columns * grid.rows <= _MOST_CELLS
+    )
+    tiles = store.tiles(level, (HEIGHT.name,))
+    return lazy_layers(tiles, tiles.names, tiles.grid, tiles.tile)[
+        HEIGHT.name
+    ], tiles.grid.cell_size
+
+
+def preview_paths(store: Path) -> dict[str, Path]:
+    name = store.name.removesuffix(".zarr")
+    return {kind: store.with_name(f"{name}-{kind}.png") for kind in ("view", "map")}
+
+
+def stale_previews(store: Finished, view: View) -> dict[str, Path]:
+    """Return the previews that are missing, or that show another world or another view."""
+    stamp = _stamp(store, view)
+    paths = preview_paths(store.path)
+    return {kind: path for kind, path in paths.items() if png.stamp_of(path) != stamp}
+
+
+def write_previews(store: Finished, view: View, report: Report) -> None:
+    """Leave a view and a map beside a store."""
+    heights, cell_size = stored_heights(store)
+    for kind, path in stale_previews(store, view).items():
+        if kind == "view":
+            image = render_view(heights, cell_size, view, DEFAULT_SIZE, report)
+        else:
+            image = render_map(heights, cell_size, view, report)
+        png.write(path, image, _stamp(store, view))
+
+
+def _stamp(store: Finished, view: View) -> str:
+    shown = f"{__version__} {store.attributes['recipe_digest']} {view.model_dump_json()}"
+    return hashlib.sha256(shown.encode()).hexdigest()

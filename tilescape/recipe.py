@@ -1,0 +1,73 @@
+"""A recipe: a world, its source and its steps."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import Annotated, Any
+
+from pydantic import (
+    BeforeValidator,
+    InstanceOf,
+    SerializeAsAny,
+    ValidationInfo,
+    model_validator,
+)
+
+from tilescape.catalogue import SOURCES, STEPS
+from tilescape.grid import Grid
+from tilescape.model import Model, from_table
+from tilescape.rendering.view import View
+from tilescape.step import HEIGHT, Layer, Stencil
+from tilescape.synthesis.source import Source
+from tilescape.world import World
+
+
+def _source(table: Any, info: ValidationInfo) -> Any:
+    return from_table(table, SOURCES, info.context)
+
+
+def _step(table: Any, info: ValidationInfo) -> Any:
+    return from_table(table, STEPS, info.context)
+
+
+class Recipe(Model):
+    """All that decides a world's bits. Its fields are the tables of a TOML recipe."""
+
+    world: World = World()
+    source: Annotated[SerializeAsAny[InstanceOf[Source]], BeforeValidator(_source)]
+    steps: tuple[Annotated[SerializeAsAny[InstanceOf[Stencil]], BeforeValidator(_step)], ...] = ()
+    view: View = View()
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> Recipe:
+        self.source.grid_in(self.world)
+        return self
+
+    @property
+    def grid(self) -> Grid:
+        return self.source.grid_in(self.world)
+
+    @property
+    def layers(self) -> list[Layer]:
+        made = [HEIGHT, *(layer for step in self.steps for layer in step.layers)]
+        return list({layer.name: layer for layer in made}.values())
+
+    def resolved(self) -> dict[str, Any]:
+        """Return the recipe as JSON values, with every default written out."""
+        return self._values(by_content=False)
+
+    def digest(self) -> str:
+        """Identify the world that this recipe makes. It covers the content of source files."""
+        values = self._values(by_content=True)
+        values.pop("view", None)
+        return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+
+    def _values(self, by_content: bool) -> dict[str, Any]:
+        grid = self.grid
+        world = {"size": (grid.columns, grid.rows), "cell_size": grid.cell_size}
+        steps = tuple(step.resolved(grid) for step in self.steps)
+        full = self.model_copy(
+            update={"world": self.world.model_copy(update=world), "steps": steps}
+        )
+        return full.model_dump(mode="json", exclude_none=True, context={"by_content": by_content})

@@ -1,0 +1,1 @@
+"""Pictures of a height field: cameras, ray traversal and shading."""

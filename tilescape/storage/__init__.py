@@ -1,0 +1,1 @@
+"""The Zarr store: its layout, how a bake commits it, and how it is read."""

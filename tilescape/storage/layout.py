@@ -1,0 +1,160 @@
+"""The metadata of a store. docs/store.md describes the format."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.storage import MemoryStore
+from zarr_cm import multiscales, proj, spatial
+
+from tilescape.coordinates import axis_attributes
+from tilescape.grid import Grid
+from tilescape.step import Layer
+from tilescape.version import __version__
+
+FORMAT = 1
+ROOT = "zarr.json"
+
+_SMALLEST_OVERVIEW = 256
+_LARGEST_CHUNK = 256
+
+
+def levels_of(grid: Grid) -> list[Grid]:
+    """Return the grid and those of its overviews, finest first."""
+    levels = [grid]
+    while max(levels[-1].whole.shape) > _SMALLEST_OVERVIEW:
+        levels.append(levels[-1].halved())
+    return levels
+
+
+def group_of(level: int) -> str:
+    return f"overviews/{level}" if level else ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The groups and arrays of a finished store, or of a scratch round."""
+
+    grid: Grid
+    layers: Sequence[Layer]
+    tile: int
+
+    def write_scratch(self, folder: Path) -> None:
+        documents: dict[str, Any] = {}
+        self._add_layers(zarr.create_group(MemoryStore(documents)), self.grid, scratch=True)
+        _write(folder, documents)
+
+    def write_world(self, folder: Path, attributes: Mapping[str, Any]) -> bytes:
+        """Write all but the layers' tiles and the root's document, which is returned."""
+        documents: dict[str, Any] = {}
+        store = MemoryStore(documents)
+        levels = levels_of(self.grid)
+        root = zarr.create_group(store, attributes=self._root_attributes(levels, attributes))
+        for level, grid in enumerate(levels):
+            group = root.create_group(group_of(level), attributes=_placed(grid)) if level else root
+            self._add_layers(group, grid, scratch=False)
+            _add_axes(group, grid)
+        # Reading one document is what keeps opening quick, though Zarr v3 does not specify it yet.
+        members = {
+            key.removesuffix(f"/{ROOT}"): json.loads(value.to_bytes())
+            for key, value in sorted(documents.items())
+            if key.endswith(f"/{ROOT}")
+        }
+        consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
+        document = json.loads(documents[ROOT].to_bytes()) | {"consolidated_metadata": consolidated}
+        _write(folder, documents)
+        return json.dumps(document, indent=1).encode()
+
+    def _add_layers(self, group: zarr.Group, grid: Grid, scratch: bool) -> None:
+        # One task writes one whole shard. Smaller chunks inside it make a halo cheap to read.
+        divisors = [n for n in range(64, _LARGEST_CHUNK + 1) if self.tile % n == 0]
+        chunk = max(divisors, default=self.tile)
+        codec = BloscCodec(cname="lz4" if scratch else "zstd", clevel=1, shuffle="shuffle")
+        for layer in self.layers:
+            group.create_array(
+                layer.name,
+                shape=grid.whole.shape,
+                dtype=np.float32,
+                chunks=(chunk, chunk),
+                shards=(self.tile, self.tile),
+                compressors=(codec, Crc32cCodec()),
+                fill_value=np.nan,
+                dimension_names=("y", "x"),
+                attributes=dict(layer.attributes),
+            )
+
+    def _root_attributes(self, levels: list[Grid], extra: Mapping[str, Any]) -> dict[str, Any]:
+        layout: list[Any] = [{"asset": "height", **_extent(self.grid)}]
+        for level, grid in enumerate(levels[1:], 1):
+            layout.append(
+                {
+                    "asset": f"{group_of(level)}/height",
+                    "derived_from": layout[-1]["asset"],
+                    "transform": {"scale": [2.0, 2.0], "translation": [0.0, 0.0]},
+                    **_extent(grid),
+                }
+            )
+        pyramid = multiscales.create(layout=tuple(layout), resampling_method="average")
+        return {
+            "tilescape_format": FORMAT,
+            "tilescape_version": __version__,
+            **extra,
+            "grid": asdict(self.grid),
+            "tile": self.tile,
+            **multiscales.insert(_placed(self.grid), pyramid),
+        }
+
+
+def _add_axes(group: zarr.Group, grid: Grid) -> None:
+    for name, values in ("x", grid.x), ("y", grid.y):
+        axis = group.create_array(
+            name,
+            shape=values.shape,
+            dtype=values.dtype,
+            chunks=values.shape,
+            compressors=(BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()),
+            fill_value=np.nan,
+            dimension_names=(name,),
+            attributes=axis_attributes(grid, name),
+        )
+        axis[:] = values
+
+
+def _extent(grid: Grid) -> dict[str, Any]:
+    west, north = grid.north_west
+    return {
+        "spatial:shape": list(grid.whole.shape),
+        "spatial:transform": [grid.cell_size, 0.0, west, 0.0, -grid.cell_size, north],
+    }
+
+
+def _placed(grid: Grid) -> dict[str, Any]:
+    """Return the attributes of the `spatial` and `proj` conventions."""
+    west, north = grid.north_west
+    east, south = west + grid.columns * grid.cell_size, north - grid.rows * grid.cell_size
+    placement: Any = {
+        "spatial:dimensions": ["y", "x"],
+        "spatial:bbox": [west, south, east, north],
+        "spatial:registration": "pixel",
+        **_extent(grid),
+    }
+    attributes = spatial.insert({}, placement)
+    if grid.crs:
+        is_code = "[" not in grid.crs
+        system = proj.create(code=grid.crs) if is_code else proj.create(wkt2=grid.crs)
+        attributes = proj.insert(attributes, system)
+    return dict(attributes)
+
+
+def _write(folder: Path, documents: Mapping[str, Any]) -> None:
+    for key, value in documents.items():
+        if key != ROOT:
+            (folder / key).parent.mkdir(parents=True, exist_ok=True)
+            (folder / key).write_bytes(value.to_bytes())

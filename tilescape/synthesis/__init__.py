@@ -1,0 +1,1 @@
+"""Sources: heights as a function of position."""

@@ -1,0 +1,134 @@
+"""Gradient noise (Perlin 1985), as in Musgrave, Kolb and Mace 1989, section 3.2.
+
+Each lattice point c has a random gradient g and a random value v. Between them,
+
+    n(p) = sum over the four corners of  ease(p - c) * (v + dot(g, p - c)).
+
+Along one lattice row this is `level(x) + tilt(x) * dy`. On a mesh those two are found once for each
+column, and serve every output row until the next lattice row. Scattered points do the same
+arithmetic in the same order, and so get the same bits.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tilescape.grid import Doubles, Floats
+from tilescape.hashing import point_hash, signed
+from tilescape.jit import f32, inline, kernel
+from tilescape.synthesis.octaves import (
+    RUN,
+    Octaves,
+    line_keys,
+    locate,
+    locate_all,
+    run_buffers,
+    unpack,
+)
+
+Style = tuple[bool, Any, Any]
+
+
+def style(quintic: bool, scatter: float) -> Style:
+    """Return the kernels' constants. The noise has the same variance for any `scatter`."""
+    # Random numbers are left as whole numbers up to 2^31, and scaled once with the octave's weight.
+    return quintic, f32(scatter), f32(1.7 / math.sqrt(1.0 + 5.0 * scatter * scatter) / 2.0**31)
+
+
+@inline
+def _corner(column_key: int, row_key: int, dx: Any, scatter: Any) -> tuple[Any, Any]:
+    """Return one lattice point's plane at `dx` along its row: its height and its tilt in y."""
+    bits = point_hash(column_key, row_key)
+    return signed(bits, 16) * scatter + signed(bits, 0) * dx, signed(bits, 8)
+
+
+@inline
+def _ease(t: Any, quintic: bool) -> Any:
+    if quintic:
+        return t * t * t * (t * (t * f32(6) - f32(15)) + f32(10))
+    return t * t * (f32(3) - (t + t))
+
+
+@inline
+def _along_row(west: int, east: int, row: int, dx: Any, ease_x: Any, scatter: Any) -> Any:
+    """Return the noise on a lattice row, and its rate of change across the row."""
+    west_level, west_tilt = _corner(west, row, dx, scatter)
+    east_level, east_tilt = _corner(east, row, dx - f32(1), scatter)
+    return (
+        west_level + ease_x * (east_level - west_level),
+        west_tilt + ease_x * (east_tilt - west_tilt),
+    )
+
+
+@inline
+def _row_weights(dy: Any, weight: Any, quintic: bool) -> tuple[Any, Any, Any, Any]:
+    """Return what multiplies the level and the tilt of the rows below and above."""
+    above = _ease(dy, quintic) * weight
+    below = weight - above
+    return below, below * dy, above, above * (dy - f32(1))
+
+
+@inline
+def _across_rows(weights: Any, level_0: Any, tilt_0: Any, level_1: Any, tilt_1: Any) -> Any:
+    from_below = weights[0] * level_0 + weights[1] * tilt_0
+    return from_below + (weights[2] * level_1 + weights[3] * tilt_1)
+
+
+@inline
+def _fold_row(folded: Floats, keys: Any, offsets: Floats, row: int, scatter: Any) -> None:
+    for i in range(keys.shape[1]):
+        folded[0, i], folded[1, i] = _along_row(
+            keys[0, i], keys[1, i], row, offsets[0, i], offsets[1, i], scatter
+        )
+
+
+@kernel
+def add_on_mesh(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: Style) -> None:
+    """Add weighted octaves of noise to a (y, x) array."""
+    quintic, scatter, scale = style
+    n = len(x)
+    keys, offsets = np.empty((2, n), np.uint32), np.empty((2, n), np.float32)
+    indices, rows = np.empty(n, np.int32), np.empty((2, 2, n), np.float32)
+    for octave in octaves:
+        across, down, weight = unpack(octave.x), unpack(octave.y), octave.weight * scale
+        locate_all(indices, offsets[0], x, across)
+        for i in range(n):
+            keys[0, i], keys[1, i] = line_keys(indices[i], across)
+            offsets[1, i] = _ease(offsets[0, i], quintic)
+        held, low = -1, 0
+        for j in range(len(y)):
+            index, dy = locate(y[j], down)
+            below, above = line_keys(index, down)
+            if below != held:
+                # Rows run from north to south, so the row that was below is often above now.
+                low = 1 - low
+                if above != held:
+                    _fold_row(rows[1 - low], keys, offsets, above, scatter)
+                _fold_row(rows[low], keys, offsets, below, scatter)
+                held = below
+            weights = _row_weights(dy, weight, quintic)
+            under, over = rows[low], rows[1 - low]
+            for i in range(n):
+                out[j, i] += _across_rows(weights, under[0, i], under[1, i], over[0, i], over[1, i])
+
+
+@kernel
+def add_at_points(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: Style) -> None:
+    """Add weighted octaves of noise to a flat array."""
+    quintic, scatter, scale = style
+    indices, parts = run_buffers()
+    for start in range(0, len(out), RUN):
+        run, xs, ys = out[start : start + RUN], x[start : start + RUN], y[start : start + RUN]
+        for octave in octaves:
+            across, down, weight = unpack(octave.x), unpack(octave.y), octave.weight * scale
+            locate_all(indices[0], parts[0], xs, across)
+            locate_all(indices[1], parts[1], ys, down)
+            for i in range(len(run)):
+                west, east = line_keys(indices[0, i], across)
+                below, above = line_keys(indices[1, i], down)
+                dx, ease_x = parts[0, i], _ease(parts[0, i], quintic)
+                level_0, tilt_0 = _along_row(west, east, below, dx, ease_x, scatter)
+                level_1, tilt_1 = _along_row(west, east, above, dx, ease_x, scatter)
+                weights = _row_weights(parts[1, i], weight, quintic)
+                run[i] += _across_rows(weights, level_0, tilt_0, level_1, tilt_1)

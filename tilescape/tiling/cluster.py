@@ -1,0 +1,51 @@
+"""Start a private Dask cluster, or join a running one."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from tilescape.errors import InputError
+
+# Kernels release the GIL, so threads scale until Zarr's share of Python becomes the limit.
+_MOST_THREADS_A_PROCESS = 8
+_LOOPBACK = "127.0.0.1"
+
+
+@contextmanager
+def local_cluster(workers: int | None) -> Iterator[Client]:
+    """Run `workers` tasks at a time, one a core by default. Every socket is bound to loopback."""
+    threads = workers or CPU_COUNT
+    processes = next(
+        count
+        for count in range(1, threads + 1)
+        if threads % count == 0 and threads // count <= _MOST_THREADS_A_PROCESS
+    )
+    with (
+        LocalCluster(
+            n_workers=processes,
+            threads_per_worker=threads // processes,
+            processes=processes > 1,
+            host=_LOOPBACK,
+            protocol="tcp://",
+            dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def joined_cluster(address: str) -> Iterator[Client]:
+    """Connect to a scheduler that someone else started, and leave it running."""
+    try:
+        client = Client(address, timeout=8)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach the scheduler at {address}: {error}") from error
+    with client:
+        yield client
