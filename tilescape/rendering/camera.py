@@ -42,7 +42,7 @@ def framing(
 ) -> Camera:
     """Look across the whole world from above its south-west corner.
 
-    From there the near edges stay out of the picture, whatever the world's shape. `heights` are
+    From there the near edges stay out of the picture. `heights` are
     the typical and the highest one.
     """
     (width, depth), (typical, highest) = extent, heights
@@ -55,6 +55,8 @@ def framing(
     fall, lift = (altitude - typical) / diagonal, 0.24 * size[1] * pixel
     wanted = (fall + lift) / max(1.0 - fall * lift, 1e-3)
     tenths = next((n for n in range(800) if tan_degrees(n / 10) >= wanted), 800)
-    return Camera(
-        (0.0, depth, altitude), (width / diagonal, -depth / diagonal), -tenths / 10, pixel
-    )
+
+    # Look down a long world a little aslant, or its nearest long edge would be in the foreground.
+    east, north = math.sqrt(math.sqrt(width)), math.sqrt(math.sqrt(depth))
+    length = math.sqrt(east * east + north * north)
+    return Camera((0.0, depth, altitude), (east / length, -north / length), -tenths / 10, pixel)

@@ -22,6 +22,8 @@ class Pyramid(NamedTuple):
     """Where each level begins in `tops`."""
     widths: Any
     """The nodes in a row of each level."""
+    steepest: float
+    """A bound on the rise over a cell's length, in any direction. NaN if there are holes."""
 
 
 def build_pyramid(heights: Floats) -> Pyramid:
@@ -38,7 +40,26 @@ def build_pyramid(heights: Floats) -> Pyramid:
         # Two cells span three heights.
         _pool(nodes, finer, 2 if level == 1 else 1)
         finer = nodes
-    return Pyramid(heights, tops, starts, np.array([columns for _, columns in shapes]))
+    widths = np.array([columns for _, columns in shapes])
+    return Pyramid(heights, tops, starts, widths, _steepest(heights))
+
+
+def _steepest(heights: Floats) -> float:
+    squares = np.empty(heights.shape[1] - 1, np.float32)
+    _square_slopes(squares, heights)
+    return np.nan if np.isnan(heights.min()) else 1.001 * float(np.sqrt(squares.max()))
+
+
+@kernel
+def _square_slopes(squares: Floats, heights: Floats) -> None:
+    """Find the greatest squared gradient among the triangles of each column of cells."""
+    squares[:] = 0.0
+    for j in range(heights.shape[0] - 1):
+        north, south = heights[j], heights[j + 1]
+        for i in range(len(squares)):
+            upper = (north[i + 1] - north[i]) ** 2 + (south[i + 1] - north[i + 1]) ** 2
+            lower = (south[i] - north[i]) ** 2 + (south[i + 1] - south[i]) ** 2
+            squares[i] = larger(upper, larger(lower, squares[i]))
 
 
 @kernel

@@ -13,17 +13,17 @@ from tilescape.grid import Floats
 from tilescape.halving import halve
 from tilescape.rendering.camera import Camera, framing
 from tilescape.rendering.colour import develop
+from tilescape.rendering.fans import trace_fan
 from tilescape.rendering.pyramid import Pyramid, build_pyramid
 from tilescape.rendering.shading import Air, shade_map, shade_rays
 from tilescape.rendering.surface import SURROUNDINGS, Ground
-from tilescape.rendering.tracing import BEAM, trace_fan
 from tilescape.rendering.view import View
 from tilescape.synthesis.fractals import Fbm
 from tilescape.world import World
 
 _SAMPLES = 2
-BAND = 2 * BEAM // _SAMPLES
-"""The image rows in a task. Bands hold whole beams."""
+BAND = 16
+"""The image rows in a task."""
 
 _MOTTLE = Fbm(wavelength=48.0, amplitude=0.8, octaves=6, hurst=0.25)
 _IN_CELLS = World(cell_size=0.5)

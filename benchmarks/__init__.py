@@ -1,0 +1,1 @@
+"""Speed beside a baseline, in one run. `python -m benchmarks --help` lists the suites."""

@@ -1,0 +1,62 @@
+"""Write docs/reference.md from the parameter models. `make docs` runs this."""
+
+import inspect
+import json
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from tilescape import View, World
+from tilescape.catalogue import SOURCES, STEPS
+from tilescape.model import Model
+
+PAGE = Path(__file__).with_name("reference.md")
+_BOUNDS = {"gt": "> {}", "ge": ">= {}", "lt": "< {}", "le": "<= {}"}
+
+
+def _allowed(field: FieldInfo) -> str:
+    if get_origin(field.annotation) is Literal:
+        return ", ".join(f'`"{choice}"`' for choice in get_args(field.annotation))
+    return ", ".join(
+        text.format(f"{getattr(rule, name):g}")
+        for rule in field.metadata
+        for name, text in _BOUNDS.items()
+        if hasattr(rule, name)
+    )
+
+
+def _default(field: FieldInfo) -> str:
+    value: Any = getattr(field.default, "kind", field.default)
+    if field.is_required():
+        return "required"
+    return "" if value is None else f"`{json.dumps(value)}`"
+
+
+def _section(title: str, model: type[Model]) -> str:
+    rows = [
+        f"| `{name}` | {_default(field)} | {_allowed(field)} | {' '.join(str(field.description).split())} |"
+        for name, field in model.model_fields.items()
+        if name != "kind"
+    ]
+    table = ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|", *rows]
+    summary = f"`tilescape.{model.__name__}`. {inspect.getdoc(model)}"
+    return "\n\n".join([f"### {title}", summary, "\n".join(table)])
+
+
+def page() -> str:
+    parts = [
+        "# Recipe reference",
+        "Every key of a recipe, which is also an argument of the Python class named with it.\n"
+        "`make docs` writes this page from those classes.",
+        "## Tables",
+        _section("`[world]`", World),
+        _section("`[view]`", View),
+    ]
+    for heading, kinds in ("Sources", SOURCES), ("Steps", STEPS):
+        parts += [f"## {heading}", *(_section(f"`{kind}`", model) for kind, model in kinds.items())]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+import tilescape as ts
+from tests.helpers import heights, land, rough
+from tilescape.rendering.scene import Perspective
+
+SIZE = (160, 90)
+HILLS = heights(ts.Ridged(wavelength=2000, amplitude=400), size=(128, 128))
+
+
+def picture(values, cell_size=30.0, **view):
+    return np.asarray(land(values, cell_size).terrain.render(SIZE, **view)).astype(int)
+
+
+@pytest.mark.parametrize(
+    ("values", "cell_size"),
+    [
+        (HILLS, 30.0),
+        (HILLS * 1e-3, 0.03),
+        (HILLS * 100 - 1e6, 3000.0),
+        (HILLS[:50], 30.0),
+        (np.zeros((64, 64)), 1.0),
+        (np.zeros((1, 1)), 1.0),
+    ],
+    ids=["hills", "tiny", "vast", "oblong", "flat", "one cell"],
+)
+def test_the_default_camera_shows_sky_above_and_land_below(values, cell_size):
+    is_land = picture(values, cell_size) != picture(values, cell_size, snow_line=-1e9)
+    is_land = is_land.any(-1)
+    assert not is_land[:5].any()
+    assert is_land[-5:].mean() > 0.9
+    assert 0.4 < is_land.mean() < 0.85
+
+
+def test_pixels_do_not_depend_on_the_bands():
+    scene = Perspective.of(HILLS, 30.0, ts.View(), SIZE)
+    pieces = [scene.paint(rows) for rows in (range(7), range(7, 8), range(8, 90))]
+    np.testing.assert_array_equal(np.concatenate(pieces), scene.paint(range(90)))
+
+
+def test_a_tower_casts_its_shadow_away_from_the_sun():
+    tower = np.zeros((101, 101))
+    tower[48:53, 48:53] = 250
+
+    def darker_side(azimuth):
+        clear = {"sun_azimuth": azimuth, "sun_elevation": 12, "haze": 0}
+        shade = (picture(tower * 0, **clear) - picture(tower, **clear)).sum(-1)[30:] > 40
+        return np.sign(shade[:, 85:].sum() - shade[:, :75].sum())
+
+    # The camera looks north-east, so a sun in the north-west is on its left.
+    assert (darker_side(315), darker_side(135)) == (1, -1)
+
+
+def test_water_is_blue_and_haze_pales_the_distance():
+    red, green, blue = picture(HILLS, water_level=2000)[-10:].mean((0, 1))
+    assert blue > green > red
+    paling = (picture(HILLS, haze=3) - picture(HILLS, haze=0)).mean((1, 2))
+    assert paling[35:45].mean() > paling[-10:].mean() > 0
+
+
+def test_the_map_is_north_up_and_lit_from_the_north_west():
+    y, x = np.indices((512, 512))
+    cone = np.maximum(3000 - 30 * np.hypot(x - 128, y - 128), 0)
+    image = np.asarray(land(cone).terrain.shaded_map()).sum(-1)
+    assert image[108, 108] > image[148, 148] + 100
+    assert image[118:128, 118:128].mean() > image[384, 384] + 100
+
+
+def test_voids_render_as_holes():
+    assert picture(np.full((9, 9), np.nan)).min() > 60
+    holed = rough((64, 64))
+    holed[20:40, 20:40] = np.nan
+    assert (picture(holed) != picture(rough((64, 64)))).any(-1).mean() > 0.03
+
+
+@pytest.mark.parametrize(("options", "name"), [({"size": (0, 5)}, "size"), ({"hase": 1}, "haze")])
+def test_a_bad_option_is_named(options, name):
+    with pytest.raises(ts.InputError, match=name):
+        land(HILLS).terrain.render(**options)

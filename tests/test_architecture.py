@@ -1,0 +1,44 @@
+"""Imports run one way, and the command starts without the heavy ones."""
+
+import ast
+
+import pytest
+
+from tests.helpers import ROOT, python
+
+ALGORITHMS = ["synthesis", "erosion", "rendering"]
+ENGINE = ["dask", "distributed", "zarr", "xarray"]
+ABOVE = [f"tilescape.{name}" for name in ("pipeline", "recipe", "datasets", "accessor", "cli")]
+MIDDLE = ["tilescape.tiling", "tilescape.storage", "tilescape.formats"]
+FORBIDDEN = dict.fromkeys(ALGORITHMS, ENGINE + MIDDLE + ABOVE) | {
+    "tiling": [f"tilescape.{name}" for name in ALGORITHMS] + ABOVE,
+    "storage": ["dask", "distributed", *ABOVE],
+    "formats": ["dask", "distributed", *ABOVE],
+}
+
+
+@pytest.mark.parametrize("package", FORBIDDEN)
+def test_imports_run_one_way(package):
+    imported = [
+        (path.name, name)
+        for path in (ROOT / "tilescape" / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in ([node.module] if hasattr(node, "module") else [a.name for a in node.names])
+    ]
+    assert imported
+    assert [pair for pair in imported if pair[1].startswith(tuple(FORBIDDEN[package]))] == []
+
+
+def test_checking_a_recipe_imports_nothing_heavy():
+    code = """
+import sys, tilescape.cli, tilescape.loading
+tilescape.loading.load("alpine")
+print(sorted({"numba", "dask", "xarray", "zarr", "rasterio"} & set(sys.modules)))
+"""
+    assert python(code) == "[]"
+
+
+@pytest.mark.parametrize("order", ["tilescape, xarray", "xarray, tilescape"])
+def test_importing_tilescape_adds_the_accessor_in_either_order(order):
+    assert python(f"import {order}; print(hasattr(xarray.DataArray([[1]]), 'terrain'))") == "True"

@@ -1,0 +1,87 @@
+"""The same recipe gives the same bits."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import dask
+import numpy as np
+import pytest
+from distributed import Client
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tilescape as ts
+from tests import samples
+from tests.helpers import ROOT, assert_same_bits, python
+from tilescape.catalogue import SOURCES, STEPS
+
+with tempfile.TemporaryDirectory() as _folder:
+    SOURCE_TABLES = samples.sources(Path(_folder))
+CASES = [*SOURCE_TABLES, *samples.STEPS]
+
+
+def recipe_of(case, folder, wrap):
+    world = {"size": (517, 389), "cell_size": 30.0, "seed": 11, "origin": (5, 3), "wrap": wrap}
+    if case in samples.STEPS:
+        return {"world": world, "source": samples.BASE, "steps": samples.STEPS[case]}
+    return {"world": world, "source": samples.sources(folder)[case]}
+
+
+def test_every_listed_kind_has_a_sample():
+    assert {table["kind"] for table in SOURCE_TABLES.values()} == set(SOURCES)
+    assert {table["kind"] for steps in samples.STEPS.values() for table in steps} == set(STEPS)
+
+
+@pytest.mark.parametrize("wrap", [False, True], ids=["open", "wrapped"])
+@pytest.mark.parametrize("case", CASES)
+def test_layers_do_not_depend_on_tiles_or_engine(case, wrap, tmp_path, scheduler):
+    recipe = recipe_of(case, tmp_path, wrap)
+    whole = ts.build(recipe, tile=1024).compute(scheduler="synchronous")
+    assert float(whole.height.std()) > 0
+    for tile in 256, 100:
+        assert_same_bits(ts.build(recipe, tile=tile).compute(), whole)
+    for tile in 1024, 256:
+        assert_same_bits(ts.bake(recipe, tmp_path / f"{tile}.zarr", tile=tile).compute(), whole)
+    with Client(scheduler):
+        assert_same_bits(ts.build(recipe, tile=256).compute(), whole)
+        ts.bake(recipe, tmp_path / "cluster.zarr", tile=100)
+    assert_same_bits(ts.open(tmp_path / "cluster.zarr").compute(), whole)
+
+
+@given(st.integers(1, 70), st.integers(1, 70), st.integers(16, 40), st.booleans())
+def test_worlds_smaller_than_a_halo_keep_the_promise(columns, rows, tile, wrap):
+    world = {"size": (columns, rows), "wrap": wrap}
+    recipe = {"world": world, "source": samples.BASE, "steps": samples.STEPS["several"]}
+    whole = ts.build(recipe, tile=256).compute()
+    assert_same_bits(ts.build(recipe, tile=tile).compute(), whole)
+    with tempfile.TemporaryDirectory() as folder:
+        assert_same_bits(ts.bake(recipe, folder, tile=tile + 16).compute(), whole)
+
+
+def test_images_do_not_depend_on_workers(scheduler):
+    world = ts.build({"world": {"size": (200, 150)}, "source": samples.BASE}, tile=64)
+
+    def pictures():
+        view = world.terrain.render((200, 111), water_level=-100)
+        return np.asarray(view), np.asarray(world.terrain.shaded_map())
+
+    with dask.config.set(scheduler="synchronous"):
+        alone = pictures()
+    with Client(scheduler):
+        clustered = pictures()
+    for one, threaded, spread in zip(alone, pictures(), clustered, strict=True):
+        np.testing.assert_array_equal(threaded, one)
+        np.testing.assert_array_equal(spread, one)
+
+
+def test_a_processor_without_wide_vectors_gives_the_same_bits(tmp_path):
+    recipes = [recipe_of(case, tmp_path, wrap=False) for case in CASES]
+    code = f"""
+import hashlib, tilescape
+for recipe in {recipes!r}:
+    layers = tilescape.build(recipe).compute().fillna(-1).values()
+    print(hashlib.sha256(b"".join(layer.values.tobytes() for layer in layers)).hexdigest())
+"""
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    assert python(code, env=generic, cwd=ROOT).split() == python(code, cwd=ROOT).split()

@@ -1,0 +1,21 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tilescape as ts
+from tilescape.tiling.stencil import plan_rounds
+
+
+@given(st.lists(st.tuples(st.booleans(), st.integers(0, 300)), max_size=5), st.integers(2, 99))
+def test_rounds_run_every_iteration_once_within_the_halo_budget(counts, budget):
+    steps = [(ts.Hydraulic if wet else ts.Thermal)(iterations=n) for wet, n in counts]
+    rounds = plan_rounds(steps, budget)
+    assert all(sum(one.halo for one in passes) <= budget for passes in rounds)
+    run = [
+        (id(p.stencil), p.first + n) for passes in rounds for p in passes for n in range(p.count)
+    ]
+    assert run == [(id(step), n) for step in steps for n in range(step.iterations)]
+
+
+def test_a_lazy_step_makes_many_iterations_an_exchange():
+    world = ts.build({"source": ts.Fbm(), "steps": [ts.Thermal(iterations=200)]}, tile=512)
+    assert sum(name.startswith("overlap") for name in world.height.data.dask.layers) == 2

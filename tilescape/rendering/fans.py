@@ -1,0 +1,125 @@
+"""Trace rays that share an origin, and so share most of their empty path.
+
+Two shortcuts skip that path, and neither changes a hit. A ray that passes above another cannot meet
+the land sooner, unless the land rises sideways faster than the rays part: so each starts where the
+one below it ended. Where that cannot be shown, neighbours travel together as a beam.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tilescape.elementary import larger, smaller
+from tilescape.grid import Doubles
+from tilescape.jit import inline, kernel
+from tilescape.rendering.pyramid import Pyramid, top_of
+from tilescape.rendering.tracing import CLEARANCE, NEVER, Vector, footprint_span, trace
+
+_BEAM = 8
+
+
+@inline
+def _top_over(pyramid: Pyramid, west: float, east: float, north: float, south: float) -> float:
+    """Return a height that nothing in a rectangle exceeds."""
+    last_i, last_j = pyramid.heights.shape[1] - 2, pyramid.heights.shape[0] - 2
+    if east < 0.0 or south < 0.0 or west > last_i + 1 or north > last_j + 1:
+        return -np.inf
+    i0, i1 = int(larger(smaller(west, last_i), 0.0)), int(smaller(east, last_i))
+    j0, j1 = int(larger(smaller(north, last_j), 0.0)), int(smaller(south, last_j))
+    # The finest level at which the rectangle touches at most two by two nodes.
+    level = 1
+    while (i1 >> level) - (i0 >> level) > 1 or (j1 >> level) - (j0 >> level) > 1:
+        level += 1
+    i0, i1, j0, j1 = i0 >> level, i1 >> level, j0 >> level, j1 >> level
+    upper = larger(top_of(pyramid, level, i0, j0), top_of(pyramid, level, i1, j0))
+    return larger(upper, larger(top_of(pyramid, level, i0, j1), top_of(pyramid, level, i1, j1)))
+
+
+@inline
+def _bounds(directions: Doubles, rows: range, columns: range) -> tuple[Vector, Vector]:
+    x0 = y0 = z0 = np.inf
+    x1 = y1 = z1 = -np.inf
+    for j in rows:
+        for i in columns:
+            dx, dy, dz = _direction(directions, j, i)
+            x0, y0, z0 = smaller(dx, x0), smaller(dy, y0), smaller(dz, z0)
+            x1, y1, z1 = larger(dx, x1), larger(dy, y1), larger(dz, z1)
+    return (x0, y0, z0), (x1, y1, z1)
+
+
+@inline
+def _direction(directions: Doubles, row: int, column: int) -> Vector:
+    j, i = np.uint64(row), np.uint64(column)
+    return directions[j, i, 0], directions[j, i, 1], directions[j, i, 2]
+
+
+@inline
+def _clear_distance(pyramid: Pyramid, origin: Vector, bounds: Any, t: float) -> float:
+    """Advance `t` for as long as no ray with a direction within `bounds` can meet the land."""
+    (x, y, z), ((x0, y0, z0), (x1, y1, _)) = origin, bounds
+    speed = larger(larger(larger(abs(x0), abs(x1)), larger(abs(y0), abs(y1))), 1e-12)
+    spread = larger(x1 - x0, y1 - y0)
+    step = 2.0 * larger(spread * t, 2.0) / speed
+    while t < NEVER:
+        ahead = t + step
+        west, east = x + smaller(x0 * t, x0 * ahead), x + larger(x1 * t, x1 * ahead)
+        north, south = y + smaller(y0 * t, y0 * ahead), y + larger(y1 * t, y1 * ahead)
+        top = _top_over(pyramid, west, east, north, south) + CLEARANCE
+        if z + smaller(z0 * t, z0 * ahead) > top:
+            t, step = ahead, 2.0 * step
+            continue
+        if z0 < 0.0:
+            t = larger((top - z) / z0, t)
+        step *= 0.5
+        if step * speed < larger(0.5 * spread * t, 1.0):
+            return t
+    return math.inf
+
+
+@inline
+def _inherited(ray: Vector, lower: Vector, reach: float, steepest: float) -> float:
+    """Return the t up to which `ray` must be above the land, given that `lower` is up to `reach`.
+
+    It is negative where that does not follow.
+    """
+    # Pair each point of the ray with the point of `lower` that is abreast of it.
+    pace = (ray[0] * ray[0] + ray[1] * ray[1]) / (ray[0] * lower[0] + ray[1] * lower[1])
+    aside_x, aside_y = ray[0] - pace * lower[0], ray[1] - pace * lower[1]
+    gain = ray[2] - pace * lower[2]
+    outruns = gain * gain > steepest * steepest * (aside_x * aside_x + aside_y * aside_y)
+    return reach / pace if (gain > 0.0) & outruns else -1.0
+
+
+@inline
+def _is_overhead(pyramid: Pyramid, origin: Vector) -> bool:
+    """Say whether a point has the land beneath it."""
+    return trace(pyramid, origin, (0.0, 0.0, -1.0), 0.0) < np.inf
+
+
+@kernel
+def trace_fan(pyramid: Pyramid, origin: Vector, directions: Doubles) -> Doubles:
+    """Return the t of each ray of a (row, column, xyz) array, which is quickest top row first."""
+    rows, columns, _ = directions.shape
+    hits = np.empty((rows, columns))
+    steepest = pyramid.steepest if _is_overhead(pyramid, origin) else np.nan
+    # For each column, the last ray traced, and the t up to which it was over the land and above it.
+    below = np.full((columns, 4), np.nan)
+    for bottom in range(rows, 0, -_BEAM):
+        top = max(bottom - _BEAM, 0)
+        for left in range(0, columns, _BEAM):
+            across, beam = range(left, min(left + _BEAM, columns)), -1.0
+            for j in range(bottom - 1, top - 1, -1):
+                for i in across:
+                    ray = _direction(directions, j, i)
+                    known = below[i, 0], below[i, 1], below[i, 2]
+                    clear = _inherited(ray, known, below[i, 3], steepest)
+                    if not clear >= 0.0:
+                        if beam < 0.0:
+                            bounds = _bounds(directions, range(top, bottom), across)
+                            beam = _clear_distance(pyramid, origin, bounds, 0.0)
+                        clear = beam
+                    hits[j, i] = hit = trace(pyramid, origin, ray, clear)
+                    below[i, 0], below[i, 1], below[i, 2] = ray
+                    below[i, 3] = hit if hit < np.inf else footprint_span(pyramid, origin, ray)[1]
+    return hits
