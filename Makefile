@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench docs clean
+.PHONY: demo test lint bench docs gallery clean
 
 demo: $(VENV)/.has-run
 	$(BIN)/tilescape bake alpine -o out/alpine.zarr
@@ -21,6 +21,9 @@ bench: $(VENV)/.has-bench
 
 docs: $(VENV)/.has-run
 	$(BIN)/python docs/make_reference.py
+
+gallery: $(VENV)/.has-run
+	$(BIN)/python docs/make_gallery.py
 
 clean:
 	rm -rf $(VENV) out

@@ -10,14 +10,26 @@ from pydantic.fields import FieldInfo
 from tilescape import View, World
 from tilescape.catalogue import SOURCES, STEPS
 from tilescape.model import Model
+from tilescape.synthesis.contours import Contour
+from tilescape.synthesis.envelope import Pyramid
+from tilescape.synthesis.fractals import BASES
+from tilescape.synthesis.source import Varies
 
+PARTS = (Pyramid, Contour)
 PAGE = Path(__file__).with_name("reference.md")
 _BOUNDS = {"gt": "> {}", "ge": ">= {}", "lt": "< {}", "le": "<= {}"}
+
+
+def _variation(field: FieldInfo) -> Varies | None:
+    inner = [extra for part in get_args(field.annotation) for extra in get_args(part)]
+    return next((rule for rule in [*field.metadata, *inner] if isinstance(rule, Varies)), None)
 
 
 def _allowed(field: FieldInfo) -> str:
     if get_origin(field.annotation) is Literal:
         return ", ".join(f'`"{choice}"`' for choice in get_args(field.annotation))
+    if (varies := _variation(field)) is not None:
+        return "a field" if varies == Varies() else f"{varies.ge:g} to {varies.le:g}, or a field"
     return ", ".join(
         text.format(f"{getattr(rule, name):g}")
         for rule in field.metadata
@@ -33,14 +45,19 @@ def _default(field: FieldInfo) -> str:
     return "" if value is None else f"`{json.dumps(value)}`"
 
 
+def _meaning(field: FieldInfo) -> str:
+    return " ".join(str(field.description).split())
+
+
 def _section(title: str, model: type[Model]) -> str:
     rows = [
-        f"| `{name}` | {_default(field)} | {_allowed(field)} | {' '.join(str(field.description).split())} |"
+        f"| `{name}` | {_default(field)} | {_allowed(field)} | {_meaning(field)} |"
         for name, field in model.model_fields.items()
         if name != "kind"
     ]
     table = ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|", *rows]
-    summary = f"`tilescape.{model.__name__}`. {inspect.getdoc(model)}"
+    name = "" if model in PARTS else f"`tilescape.{model.__name__}`. "
+    summary = f"{name}{inspect.getdoc(model)}"
     return "\n\n".join([f"### {title}", summary, "\n".join(table)])
 
 
@@ -48,13 +65,15 @@ def page() -> str:
     parts = [
         "# Recipe reference",
         "Every key of a recipe, which is also an argument of the Python class named with it.\n"
+        "A key that allows a field takes a number, a source's table or the name of one.\n"
         "`make docs` writes this page from those classes.",
         "## Tables",
         _section("`[world]`", World),
         _section("`[view]`", View),
     ]
-    for heading, kinds in ("Sources", SOURCES), ("Steps", STEPS):
+    for heading, kinds in ("Sources", SOURCES), ("Bases", BASES), ("Steps", STEPS):
         parts += [f"## {heading}", *(_section(f"`{kind}`", model) for kind, model in kinds.items())]
+    parts += ["## Parts", *(_section(part.__name__, part) for part in PARTS)]
     return "\n\n".join(parts) + "\n"
 
 

@@ -1,5 +1,7 @@
 """A recipe table for every kind of source and step, for the tests that must cover them all."""
 
+from PIL import Image
+
 from tests.helpers import rough, write_tiff
 
 _NOISE = {"wavelength": 3000.0, "amplitude": 900.0, "octaves": 6.5, "lacunarity": 2.1}
@@ -8,10 +10,50 @@ _NOISE = {"wavelength": 3000.0, "amplitude": 900.0, "octaves": 6.5, "lacunarity"
 def sources(folder):
     dem = rough((400, 530))
     dem[95:105, 250:262] = float("nan")
+    Image.fromarray(rough((23, 31), relief=255).astype("u1")).save(folder / "sketch.png")
+    file = {"kind": "file", "path": str(write_tiff(folder / "dem.tif", dem))}
+    sketch = {"kind": "painted", "path": str(folder / "sketch.png"), "height_range": [0, 900]}
+    other = BASE | {"seed": 1}
+    ramp = {"kind": "ramp", "start": [0, 0], "end": [9000, -5000]}
+    voronoi = {"kind": "voronoi", "coefficients": [-1, 0.5, 0.5], "hill_coverage": 0.8}
+    subdivision = {"kind": "subdivision", "wavelength": 1920.0}
+    envelope = {
+        "kind": "envelope",
+        "pyramids": [{"apex": [5000, -5000, 2000], "radius": 4000}],
+        "triangles": [[[0, 0, 50], [9000, -100, 700], [3000, -8000, 0]]],
+        "contours": [
+            {"height": 0, "points": [[8000, -1000], [15000, -2000], [12000, -11000]]},
+            {"height": 900, "points": [[12000, -4000]]},
+        ],
+    }
     return {
+        "hybrid": {"kind": "hybrid", **_NOISE, "basis": {"kind": "simplex", "shape": "ridged"}},
+        "crossover": {"kind": "crossover", **_NOISE, "profile": ramp, "basis": "value"},
+        "varying": BASE | {"hurst": ramp, "amplitude": other, "distortion": 0.4},
+        "voronoi": BASE | {"basis": voronoi},
+        "triangle-edge": subdivision | {"scheme": "triangle-edge", "control": [[0, 9], [500, 70]]},
+        "diamond-square": subdivision | {"scheme": "diamond-square", "smoothed": True},
+        "square-square": subdivision | {"wavelength": 2500.0, "distribution": "uniform"},
+        "fourier": {"kind": "fourier"},
+        "structured": {"kind": "structured", "envelope": envelope, "wavelength": 3840.0},
+        "painted": {"kind": "blend", "low": sketch, "high": -50, "mask": {"kind": "island"}},
+        "arithmetic": {
+            "kind": "max",
+            "inputs": [
+                {"kind": "add", "inputs": [BASE, {"kind": "multiply", "inputs": [other, ramp]}]},
+                {"kind": "min", "inputs": [other, 0]},
+                {"kind": "clamp", "source": BASE, "low": -90, "high": 50},
+                {"kind": "terrace", "source": {"kind": "power", "source": other, "exponent": 0.9}},
+            ],
+        },
+        "warp": {
+            "kind": "warp",
+            "source": {"kind": "add", "inputs": [file, subdivision]},
+            "by": other,
+        },
         "fbm": {"kind": "fbm", **_NOISE},
         "ridged": {"kind": "ridged", **_NOISE},
-        "file": {"kind": "file", "path": str(write_tiff(folder / "dem.tif", dem))},
+        "file": file,
     }
 
 

@@ -118,20 +118,20 @@ class Terrain:
         return frame.restored(heights, HEIGHT.attributes).rename(HEIGHT.name)
 
     def render(
-        self, size: tuple[int, int] = (1280, 720), cell_size: float | None = None, **view: float
+        self, size: tuple[int, int] = (1280, 720), cell_size: float | None = None, **view: Any
     ) -> Image:
         """Ray-trace the land now. `view` takes the keys of a recipe's `[view]`."""
         from tilescape.pictures import render_view
 
         return render_view(*self._scene(cell_size, view), size, silent)
 
-    def shaded_map(self, cell_size: float | None = None, **view: float) -> Image:
+    def shaded_map(self, cell_size: float | None = None, **view: Any) -> Image:
         """Draw the land from above now, north up. `view` is as for `render`."""
         from tilescape.pictures import render_map
 
         return render_map(*self._scene(cell_size, view), silent)
 
-    def _scene(self, cell_size: float | None, changes: dict[str, float]) -> tuple[Any, float, View]:
+    def _scene(self, cell_size: float | None, changes: dict[str, Any]) -> tuple[Any, float, View]:
         land = self._dataset()
         frame = _Frame.of(land[HEIGHT.name], cell_size)
         recipe = land.attrs.get("recipe")

@@ -3,13 +3,47 @@
 from tilescape.erosion.hydraulic import Hydraulic
 from tilescape.erosion.thermal import Thermal
 from tilescape.formats.file import File
+from tilescape.formats.painted import Painted
 from tilescape.model import by_kind
-from tilescape.synthesis.fractals import Fbm, Ridged
+from tilescape.synthesis.composition import (
+    Add,
+    Blend,
+    Clamp,
+    Maximum,
+    Minimum,
+    Multiply,
+    Power,
+    Terrace,
+    Warp,
+)
+from tilescape.synthesis.envelope import Envelope
+from tilescape.synthesis.fourier import Fourier
+from tilescape.synthesis.fractals import Crossover, Fbm, Hybrid, Ridged
+from tilescape.synthesis.shapes import Island, Ramp
+from tilescape.synthesis.subdivision import Structured, Subdivision
 
 SOURCES = by_kind(
     Fbm,
     Ridged,
+    Hybrid,
+    Crossover,
+    Subdivision,
+    Fourier,
+    Envelope,
+    Structured,
+    Ramp,
+    Island,
     File,
+    Painted,
+    Add,
+    Multiply,
+    Minimum,
+    Maximum,
+    Blend,
+    Clamp,
+    Power,
+    Terrace,
+    Warp,
 )
 
 STEPS = by_kind(

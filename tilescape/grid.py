@@ -41,6 +41,11 @@ class Grid:
             self.corner[1] - self.origin[1] * self.cell_size,
         )
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The world's width and depth, in metres."""
+        return self.columns * self.cell_size, self.rows * self.cell_size
+
     def x_of(self, columns: NDArray[np.int64]) -> Doubles:
         """Return the x of the centres of lattice columns."""
         return self.corner[0] + (columns + 0.5) * self.cell_size

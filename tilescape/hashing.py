@@ -36,6 +36,24 @@ def point_hash(column_key: int, row_key: int) -> int:
 
 
 @inline
-def signed(bits: int, skip: int) -> Any:
-    """Read a hash, less its top `skip` bits, as a float32 between -2^31 and 2^31."""
-    return np.float32(np.int32(u32(bits << u32(skip))))
+def remixed(bits: int) -> int:
+    """Mix a point's hash further, so that all 32 bits can be used."""
+    bits = u32(u32(bits ^ u32(bits >> u32(15))) * u32(0x85EBCA6B))
+    return u32(bits ^ u32(bits >> u32(13)))
+
+
+@inline
+def gaussian(bits: int) -> Any:
+    """Read 32 well-mixed bits as a float32 of unit variance: the sum of eight uniform numbers."""
+    nibbles = u32(u32(bits & u32(0x0F0F0F0F)) + u32(u32(bits >> u32(4)) & u32(0x0F0F0F0F)))
+    # The multiply gathers the sum in the top byte. A further hash fills in the fraction.
+    whole = u32(u32(nibbles * u32(0x01010101)) & u32(0xFF000000))
+    total = np.int32(u32(whole | u32(u32(bits * u32(0x2C1B3C6D)) >> u32(8))))
+    return (np.float32(total) * np.float32(2.0**-24) - np.float32(60.5)) * np.float32(0.076678)
+
+
+@inline
+def signed(bits: int, turn: int) -> Any:
+    """Read a hash, rotated left by `turn` bits, as a float32 between -2^31 and 2^31."""
+    # LLVM would fold a plain shift into a second multiply, which costs more than a shuffle.
+    return np.float32(np.int32(u32(u32(bits << u32(turn)) | u32(bits >> u32((32 - turn) & 31)))))

@@ -9,11 +9,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tilescape import presets
+from tilescape import fields, presets
+from tilescape.catalogue import SOURCES
 from tilescape.errors import InputError, suggestion
 from tilescape.formats.text import decode
 from tilescape.model import checked
 from tilescape.recipe import Recipe
+from tilescape.synthesis.source import MAX_NESTING
 
 RecipeLike = Recipe | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -38,7 +40,14 @@ def load(recipe: RecipeLike, overrides: Sequence[str] = ()) -> Recipe:
         raise InputError(f"a recipe is a Recipe, a dict, a path or a preset's name, not {recipe!r}")
     for override in [overrides] if isinstance(overrides, str) else overrides:
         tables = _overridden(tables, override)
-    return checked(Recipe, tables, prefix, {"folder": folder})
+    context: dict[str, Any] = {"folder": folder, "sources": SOURCES}
+    try:
+        context["named"] = fields.resolve(tables.pop("fields", {}), context, prefix)
+        return checked(Recipe, tables, prefix, context)
+    except RecursionError:
+        raise InputError(
+            f"{prefix}sources may be nested {MAX_NESTING} deep, and no deeper"
+        ) from None
 
 
 def _find(name: str | os.PathLike[str]) -> tuple[str, Path]:

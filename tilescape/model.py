@@ -1,7 +1,8 @@
 """The base of every parameter model: frozen, strict, and helpful about mistakes."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -92,23 +93,34 @@ def from_table(table: Any, kinds: Mapping[str, type[Model]], context: Any) -> An
     return kinds[kind].model_validate(table, context=context)
 
 
+@contextmanager
+def reporting(prefix: str = "", field: str = "") -> Iterator[None]:
+    """Turn a failed check of a user's values into an `InputError` that names the field."""
+    try:
+        yield
+    except ValidationError as error:
+        raise InputError(prefix + _explain(error, field)) from None
+    except ValueError as error:
+        raise InputError(f"{prefix}{field}: {error}") from None
+
+
 def checked(model: type[AnyModel], values: Any, prefix: str = "", context: Any = None) -> AnyModel:
     """Return a model of a user's values, or raise an `InputError` that names the field."""
-    try:
+    with reporting(prefix):
         return model.model_validate(values, context=context)
-    except ValidationError as error:
-        raise InputError(prefix + _explain(error)) from None
 
 
-def _explain(error: ValidationError) -> str:
+def _explain(error: ValidationError, field: str) -> str:
     """Say which field is wrong and why, for the first mistake and how many more there are."""
     first, *others = error.errors()
-    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
+    field += "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
     given = list(first["input"]) if isinstance(first["input"], tuple) else first["input"]
     if first["type"] == "value_error":
         reason = str(first["ctx"]["error"])
     elif first["type"] == "missing":
         reason = "is missing"
+    elif first["type"] == "too_short":
+        reason = "must not be empty"
     elif first["type"] == "too_long":
         reason = f"must have at most {first['ctx']['max_length']} values, not {len(given)}"
     else:

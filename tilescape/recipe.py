@@ -19,20 +19,23 @@ from tilescape.grid import Grid
 from tilescape.model import Model, from_table
 from tilescape.rendering.view import View
 from tilescape.step import HEIGHT, Layer, Stencil
-from tilescape.synthesis.source import Source
+from tilescape.synthesis.source import Source, source_from, sources_in
 from tilescape.world import World
 
 
 def _source(table: Any, info: ValidationInfo) -> Any:
-    return from_table(table, SOURCES, info.context)
+    return source_from(table, {"sources": SOURCES, **(info.context or {})})
 
 
 def _step(table: Any, info: ValidationInfo) -> Any:
-    return from_table(table, STEPS, info.context)
+    return from_table(table, STEPS, {"sources": SOURCES, **(info.context or {})})
 
 
 class Recipe(Model):
-    """All that decides a world's bits. Its fields are the tables of a TOML recipe."""
+    """All that decides a world's bits. Its fields are the tables of a TOML recipe.
+
+    It has no `[fields]`: `load` puts each named source where it is used.
+    """
 
     world: World = World()
     source: Annotated[SerializeAsAny[InstanceOf[Source]], BeforeValidator(_source)]
@@ -41,7 +44,9 @@ class Recipe(Model):
 
     @model_validator(mode="after")
     def _check_grid(self) -> Recipe:
-        self.source.grid_in(self.world)
+        grid = self.grid
+        for source, _ in sources_in(self):
+            source.check(grid)
         return self
 
     @property

@@ -6,6 +6,10 @@ from tilescape.synthesis import gradient
 from tilescape.synthesis.octaves import octave_table
 
 
+def style(quintic, scatter):
+    return gradient.Gradient(ease="quintic" if quintic else "cubic", scatter=scatter).style
+
+
 def plain_noise(x, y, octave, quintic, scatter):
     """The equation, corner by corner, in float64."""
 
@@ -23,10 +27,12 @@ def plain_noise(x, y, octave, quintic, scatter):
     (i, u), (j, v), total = split(x, octave["x"]), split(y, octave["y"]), 0
     for a, b in (0, 0), (1, 0), (0, 1), (1, 1):
         bits = (key(i + a, octave["x"]) ^ key(j + b, octave["y"])) * np.uint32(0xC2B2AE35)
-        gx, gy, value = ((bits << shift).view(np.int32) for shift in (0, 8, 16))
+        gx, gy, value = (
+            (bits << shift | bits >> (32 - shift) % 32).view(np.int32) for shift in (0, 8, 16)
+        )
         plane = scatter * value + gx * (u - a) + gy * (v - b)
         total = total + ease(1 - abs(u - a)) * ease(1 - abs(v - b)) * plane
-    return total * octave["weight"] * gradient.style(quintic, scatter)[2]
+    return total * octave["weight"] * style(quintic, scatter)[2]
 
 
 @pytest.mark.parametrize("wrap", [False, True])
@@ -40,8 +46,8 @@ def test_both_kernels_follow_the_equation_and_agree_to_the_bit(quintic, scatter,
     x, y = random.uniform(-99, 99, 77), np.r_[np.linspace(40, -40, 99), random.uniform(-99, 99, 30)]
     xs, ys = (values.ravel() for values in np.meshgrid(x, y))
     mesh, points = np.zeros((len(y), len(x)), np.float32), np.zeros(len(xs), np.float32)
-    gradient.add_on_mesh(mesh, x, y, octaves, gradient.style(quintic, scatter))
-    gradient.add_at_points(points, xs, ys, octaves, gradient.style(quintic, scatter))
+    gradient.add_on_mesh(mesh, x, y, octaves, style(quintic, scatter))
+    gradient.add_at_points(points, xs, ys, octaves, style(quintic, scatter))
     np.testing.assert_array_equal(mesh.ravel(), points)
     expected = sum(plain_noise(xs, ys, octave, quintic, scatter) for octave in octaves)
     np.testing.assert_allclose(points, expected, atol=3e-6)

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from tilescape.version import __version__
 
-VIEW_FLAGS = {
+_VIEW_FLAGS = {
     "sun_azimuth": ("DEGREES", "where the sun stands, clockwise from north"),
     "sun_elevation": ("DEGREES", "the sun's height above the horizon"),
     "haze": ("AMOUNT", "the thickness of the air; 1 is usual, 0 is none"),
@@ -55,7 +55,8 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         "--size", type=_size, default=(1280, 720), metavar="WxH", help="default: 1280x720"
     )
     form.add_argument("--map", action="store_true", help="draw a shaded map, a pixel a cell")
-    for name, (metavar, summary) in VIEW_FLAGS.items():
+    render.add_argument("--palette", metavar="NAME", help="temperate, desert or volcanic")
+    for name, (metavar, summary) in _VIEW_FLAGS.items():
         render.add_argument(
             f"--{name.replace('_', '-')}", type=float, metavar=metavar, help=summary
         )

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from tilescape import presets as shipped
-from tilescape.cli.arguments import VIEW_FLAGS
 from tilescape.cli.display import showing_progress
 
 
@@ -46,7 +45,9 @@ def render(options: Namespace) -> None:
 
     store, output = Finished.open(options.store), Path(options.output)
     png.check_target(output)
-    flags = {name: value for name in VIEW_FLAGS if (value := getattr(options, name)) is not None}
+    flags = {
+        name: value for name in View.model_fields if (value := getattr(options, name)) is not None
+    }
     view = checked(View, store.attributes["recipe"]["view"] | flags)
     with _engine(options), showing_progress() as report:
         if options.map:

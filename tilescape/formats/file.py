@@ -2,51 +2,39 @@
 
 from __future__ import annotations
 
-import functools
-import hashlib
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import Field, SerializationInfo, ValidationInfo, field_serializer, field_validator
+import numpy as np
 
 from tilescape.errors import InputError
+from tilescape.formats.on_disk import OnDisk
 from tilescape.grid import Floats, Grid, Window
 from tilescape.model import checked
-from tilescape.synthesis.sampling import sample
+from tilescape.synthesis.sampling import clamped, sample
 from tilescape.synthesis.sites import Sites
-from tilescape.synthesis.source import Source
 from tilescape.world import World
 
 if TYPE_CHECKING:
     from tilescape.formats.raster import Raster
 
 
-class File(Source):
+class File(OnDisk):
     """Heights from a GeoTIFF with square cells in metres. It brings its own grid."""
 
     kind: Literal["file"] = "file"
-    path: Path = Field(strict=False)
-    """The file. In a recipe, the path is relative to the recipe."""
 
-    @field_validator("path")
-    @classmethod
-    def _find(cls, path: Path, info: ValidationInfo) -> Path:
-        path = (Path((info.context or {}).get("folder", "")) / path.expanduser()).resolve()
-        _header(path)
-        return path
+    @staticmethod
+    def read(path: Path) -> Raster:
+        # GDAL is slow to import, and most recipes have no file.
+        from tilescape.formats.raster import Raster
 
-    @field_serializer("path", when_used="json")
-    def _name_or_content(self, path: Path, info: SerializationInfo) -> str:
-        # A store answers to what the file holds, and not to where it lies today.
-        if (info.context or {}).get("by_content"):
-            with path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
-        return str(path)
+        return Raster.open(path)
 
-    def grid_in(self, world: World) -> Grid:
+    def own_grid(self, world: World) -> Grid:
         """Return the file's grid. A `[world]` may crop it, or give it another cell size."""
-        own, given = _header(self.path).grid, world.model_fields_set
+        own, given = self.content.grid, world.model_fields_set
         cell_size = world.cell_size if "cell_size" in given else own.cell_size
         room = [
             round(cells * own.cell_size / cell_size) - start
@@ -63,32 +51,22 @@ class File(Source):
         resized = checked(
             World, dict(world) | {"size": (columns, rows), "cell_size": cell_size}, "world."
         )
-        return replace(resized.grid(), corner=own.corner, crs=own.crs)
+        grid = replace(resized.grid(), corner=own.corner, crs=own.crs)
+        # A torus starts at its lattice's corner, so that must be the crop's.
+        return replace(grid, corner=grid.north_west, origin=(0, 0)) if grid.wrap else grid
 
     def heights(self, window: Window) -> Floats:
-        raster, grid = _header(self.path), window.grid
-        column, row = grid.origin[0] + window.column, grid.origin[1] + window.row
-        own = Window(raster.grid, column, row, window.columns, window.rows)
-        aligned = (grid.cell_size, grid.corner) == (raster.grid.cell_size, raster.grid.corner)
-        if aligned and not grid.wrap and [piece for piece, _ in own.pieces()] == [own]:
-            return raster.read(own)
-        return super().heights(window)
+        # One read of the file for the whole window, rather than one for each block.
+        return self.evaluate(Sites.of(window))
 
     def evaluate(self, sites: Sites) -> Floats:
-        raster = _header(self.path)
-        return sample(raster.read, raster.grid, sites)
-
-
-def _header(path: Path) -> Raster:
-    if not path.is_file():
-        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
-    status = path.stat()
-    return _cached_header(path, status.st_size, status.st_mtime_ns)
-
-
-@functools.lru_cache(maxsize=32)
-def _cached_header(path: Path, size: int, modified: int) -> Raster:
-    # GDAL is slow to import, and most recipes have no file.
-    from tilescape.formats.raster import Raster
-
-    return Raster.open(path)
+        raster = self.content
+        own = raster.grid
+        columns = (sites.x - own.corner[0]) / own.cell_size - 0.5
+        rows = (own.corner[1] - sites.y) / own.cell_size - 0.5
+        read = clamped(lambda *place: raster.read(Window(own, *place)), (own.columns, own.rows))
+        heights = sample(read, columns, rows, sites.mesh)
+        beside = (columns < -0.5) | (columns > own.columns - 0.5)
+        beyond = (rows < -0.5) | (rows > own.rows - 0.5)
+        heights[beside | (beyond[:, None] if sites.mesh else beyond)] = np.nan
+        return heights

@@ -16,7 +16,7 @@ from tilescape.rendering.colour import develop
 from tilescape.rendering.fans import trace_fan
 from tilescape.rendering.pyramid import Pyramid, build_pyramid
 from tilescape.rendering.shading import Air, shade_map, shade_rays
-from tilescape.rendering.surface import SURROUNDINGS, Ground
+from tilescape.rendering.surface import PALETTES, SURROUNDINGS, Ground
 from tilescape.rendering.view import View
 from tilescape.synthesis.fractals import Fbm
 from tilescape.world import World
@@ -41,12 +41,22 @@ def _ground(heights: Floats, cell_size: float, view: View) -> Ground:
     lowest = max(lowest, water_level)
     # Low hills stay green: the belts of colour are spread over at least this much height.
     relief = max(highest - lowest, min(1000.0, 0.05 * cell_size * max(heights.shape)))
-    snow_line = lowest + (0.7 * relief if relief > 1000.0 else 10.0 * relief)
+    snowy = relief > 1000.0 and view.palette == "temperate"
+    snow_line = lowest + (0.7 if snowy else 10.0) * relief
     surroundings = heights
     for _ in range(SURROUNDINGS):
         surroundings = halve(surroundings)
     snow_line = snow_line if view.snow_line is None else view.snow_line
-    return Ground(heights, surroundings, cell_size, lowest, relief, snow_line, water_level)
+    return Ground(
+        heights,
+        surroundings,
+        cell_size,
+        lowest,
+        relief,
+        snow_line,
+        water_level,
+        PALETTES[view.palette],
+    )
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,44 @@ from tilescape.rendering.tracing import Vector
 SURROUNDINGS = 3
 """How many times the heights are halved to give the level of a point's surroundings."""
 
-_MEADOW = (0.120, 0.150, 0.050)
-_FOREST = (0.030, 0.062, 0.026)
-_HEATH = (0.175, 0.150, 0.075)
-_ROCK = (0.165, 0.148, 0.132)
-_SCREE = (0.270, 0.240, 0.200)
-_SAND = (0.420, 0.360, 0.240)
 _SNOW = (0.780, 0.800, 0.840)
+
+
+class Palette(NamedTuple):
+    flats: Colour
+    slopes: Colour
+    upland: Colour
+    scree: Colour
+    rock: Colour
+    beach: Colour
+
+
+PALETTES = {
+    "temperate": Palette(
+        (0.105, 0.135, 0.050),
+        (0.036, 0.066, 0.028),
+        (0.160, 0.142, 0.075),
+        (0.250, 0.228, 0.195),
+        (0.150, 0.138, 0.126),
+        (0.420, 0.360, 0.240),
+    ),
+    "desert": Palette(
+        (0.400, 0.275, 0.150),
+        (0.370, 0.225, 0.110),
+        (0.390, 0.225, 0.110),
+        (0.420, 0.270, 0.150),
+        (0.290, 0.130, 0.065),
+        (0.480, 0.400, 0.270),
+    ),
+    "volcanic": Palette(
+        (0.070, 0.062, 0.056),
+        (0.050, 0.042, 0.040),
+        (0.085, 0.060, 0.048),
+        (0.120, 0.085, 0.068),
+        (0.060, 0.052, 0.052),
+        (0.040, 0.040, 0.042),
+    ),
+}
 
 
 class Ground(NamedTuple):
@@ -31,6 +62,7 @@ class Ground(NamedTuple):
     snow_line: float
     water_level: float
     """Minus infinity where there is no sea."""
+    palette: Palette
 
 
 @inline
@@ -96,13 +128,18 @@ def exposure_at(ground: Ground, x: float, y: float, z: float) -> float:
 def albedo(ground: Ground, z: float, normal: Vector, exposure: float, mottle: float) -> Colour:
     """Return the ground's colour. `mottle`, noise of about -1 to 1, frays the belts' borders."""
     slope = math.sqrt(1.0 - min(normal[2] * normal[2], 1.0)) / normal[2]
+    palette = ground.palette
     belt = (z - ground.lowest) / ground.relief + 0.07 * mottle + 0.06 * exposure
     wooded = smoothstep(0.05, 0.30, slope + 0.14 * mottle - 0.10 * exposure)
-    colour = mix(mix(_MEADOW, _FOREST, wooded), _HEATH, smoothstep(0.36, 0.56, belt))
-    colour = mix(colour, _SCREE, smoothstep(0.52, 0.72, belt))
-    colour = mix(colour, _ROCK, smoothstep(0.62, 0.95, slope + 0.1 * mottle + 0.25 * belt - 0.1))
+    colour = mix(
+        mix(palette.flats, palette.slopes, wooded), palette.upland, smoothstep(0.36, 0.56, belt)
+    )
+    colour = mix(colour, palette.scree, smoothstep(0.52, 0.72, belt))
+    colour = mix(
+        colour, palette.rock, smoothstep(0.62, 0.95, slope + 0.1 * mottle + 0.25 * belt - 0.1)
+    )
     beach = 1.0 - smoothstep(0.0, 0.008, (z - ground.water_level) / ground.relief)
-    colour = mix(colour, _SAND, beach * (1.0 - smoothstep(0.2, 0.5, slope)))
+    colour = mix(colour, palette.beach, beach * (1.0 - smoothstep(0.2, 0.5, slope)))
     colour = scaled(colour, 1.0 + 0.16 * mottle)
 
     # Snow lies lower in hollows and on north faces, and slides off cliffs.

@@ -1,62 +1,125 @@
-"""Fractals: octaves of noise, summed."""
+"""Fractals: octaves of a basis, combined (Musgrave, Kolb and Mace 1989, section 3).
 
-from typing import Any, Literal
+In the equations, n_k is the basis at octave k and w_k = lacunarity^(-k hurst). An octave that is
+fading, by a fractional count or because cells are too coarse for it, adds a part of its term.
+"""
 
-from pydantic import Field
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
+import numpy as np
+from pydantic import BeforeValidator, Field, InstanceOf, SerializeAsAny, ValidationInfo
+
+from tilescape.elementary import exp2, log2
 from tilescape.grid import Floats
 from tilescape.jit import f32, kernel
-from tilescape.synthesis import gradient
+from tilescape.model import by_kind, from_table
+from tilescape.synthesis.basis import Basis
+from tilescape.synthesis.gradient import Gradient
 from tilescape.synthesis.octaves import MAX_OCTAVES, Octaves, octave_table
+from tilescape.synthesis.simplex import Simplex
 from tilescape.synthesis.sites import Sites
-from tilescape.synthesis.source import Source
+from tilescape.synthesis.source import Source, Varies, Varying, filled, values_of
+from tilescape.synthesis.value import Value
+from tilescape.synthesis.voronoi import Voronoi
+
+BASES = by_kind(Gradient, Value, Simplex, Voronoi)
+Hurst = Annotated[float | Source, Varies(0, 2)]
+
+
+def _basis(table: Any, info: ValidationInfo) -> Any:
+    return from_table({"kind": table} if isinstance(table, str) else table, BASES, info.context)
 
 
 class Fractal(Source):
-    """What all fractals share. Octave k has wavelength / lacunarity^k and lacunarity^(-k hurst)."""
+    """What all fractals share."""
 
     wavelength: float = Field(8000.0, gt=0, le=1e12)
     """The lattice spacing of the first octave, in metres: about the distance from peak to pass."""
-    amplitude: float = Field(900.0, ge=-1e9, le=1e9)
-    """The height of the first octave, in metres."""
+    amplitude: Varying = 900.0
+    """The height of the first octave, in metres. As a field it varies the crossover scale."""
     octaves: float = Field(8.0, gt=0, le=MAX_OCTAVES)
     """How many octaves. A fraction fades the last one in."""
-    hurst: float = Field(0.9, ge=0, le=2)
+    hurst: Hurst = 0.9
     """The Hurst exponent H. Lower is rougher; the fractal dimension is 3 - H."""
     lacunarity: float = Field(2.0, gt=1, le=16)
     """The ratio of one octave's wavelength to the next."""
+    distortion: Annotated[float | Source, Varies(0, 100)] = 0.0
+    """Varies the lacunarity from place to place: noise moves each octave by this many
+    wavelengths."""
+    basis: Annotated[SerializeAsAny[InstanceOf[Basis]], BeforeValidator(_basis)] = Gradient()
+    """The noise that is repeated: the name of a basis, or a table of one."""
     seed: int = 0
     """Joins the world's seed, to tell this source's noise from another's."""
 
-    def _table(self, sites: Sites) -> Octaves:
-        return octave_table(
-            sites.grid,
-            self.seed,
-            self.wavelength,
-            self.octaves,
-            self.lacunarity,
-            self.hurst,
-            self.amplitude,
-        )
+    def _table(
+        self, sites: Sites, basis: Basis, hurst: float = 0.0, amplitude: float = 1.0
+    ) -> Octaves:
+        shape = self.wavelength, self.octaves, self.lacunarity, hurst, amplitude, basis.staggered
+        return octave_table(sites.grid, self.seed, *shape)
 
-    def _sum(self, sites: Sites, octaves: Octaves) -> Floats:
-        total = sites.full(0.0)
-        add = gradient.add_on_mesh if sites.mesh else gradient.add_at_points
-        add(total, sites.x, sites.y, octaves, gradient.style(False, 0.4))
-        return total
+    def _octaves(self, sites: Sites) -> Iterator[tuple[Floats, Any, Any]]:
+        """Yield n_k, which the caller may overwrite, w_k, and how much of the octave is present."""
+        table = self._table(sites, self.basis).copy()
+        table["weight"] = 1.0
+        ratio: Any
+        if isinstance(self.hurst, Source):
+            ratio = self.hurst.evaluate(sites)
+            _to_ratios(ratio.ravel(), log2(self.lacunarity))
+        else:
+            ratio = f32(exp2(-self.hurst * log2(self.lacunarity)))
+        distortion, weight = values_of(self.distortion, sites), f32(1)
+        for index, presence in enumerate(table["presence"]):
+            moved = self._distorted(sites, index, distortion) if self.distortion else sites
+            noise = self.basis.octave(moved, table[index : index + 1]).reshape(sites.shape)
+            yield noise + 0 * distortion if self.distortion else noise, weight, presence
+            weight = weight * ratio
+
+    def _distorted(self, sites: Sites, index: int, distortion: Any) -> Sites:
+        """Return p + N(p), with N a vector of noise as fine as the octave."""
+        moved = []
+        for axis, position in zip("xy", sites.coordinates(), strict=True):
+            octave = self._table(sites.reseeded(axis), _DISTORTING)[index : index + 1]
+            shift = np.nan_to_num(distortion * _DISTORTING.total(sites, octave))
+            moved.append(position + shift / (octave["presence"] * octave[axis]["frequency"]))
+        return Sites.at(moved[0], moved[1], sites.grid)
+
+
+_DISTORTING = Gradient()
+
+
+@kernel
+def _to_ratios(hurst: Floats, octave: float) -> None:
+    for i in range(len(hurst)):
+        if not np.isnan(hurst[i]):
+            hurst[i] = exp2(-min(max(hurst[i], 0.0), 2.0) * octave)
 
 
 class Fbm(Fractal):
-    """Fractional Brownian motion: land of the same roughness everywhere, around height zero."""
+    """Fractional Brownian motion, the sum of w_k n_k: evenly rough land, around height zero."""
 
     kind: Literal["fbm"] = "fbm"
 
     def evaluate(self, sites: Sites) -> Floats:
-        return self._sum(sites, self._table(sites))
+        if isinstance(self.hurst, float) and not self.distortion and self.basis.shape == "plain":
+            if isinstance(self.amplitude, float):
+                return self.basis.total(
+                    sites, self._table(sites, self.basis, self.hurst, self.amplitude)
+                )
+            total = self.basis.total(sites, self._table(sites, self.basis, self.hurst))
+        else:
+            total = sites.full(0.0)
+            for noise, weight, presence in self._octaves(sites):
+                noise *= weight * presence
+                total += noise
+        return total * values_of(self.amplitude, sites)
 
 
 class Ridged(Fractal):
-    """Musgrave's ridged multifractal: sharp crests, rough on top and smooth in the valleys."""
+    """Musgrave's ridged multifractal: sharp crests, rough on top and smooth in the valleys.
+
+    It is the sum of w_k s_k, where s_k = (offset - abs(n_k))^2 min(gain s_(k-1), 1).
+    """
 
     kind: Literal["ridged"] = "ridged"
     offset: float = Field(1.0, gt=0, le=4)
@@ -66,23 +129,64 @@ class Ridged(Fractal):
 
     def evaluate(self, sites: Sites) -> Floats:
         total, gate = sites.full(0.0), sites.full(1.0)
-        table = self._table(sites)
-        unit = table.copy()
-        unit["weight"] = 1.0
-        for index, weight in enumerate(table["weight"]):
-            noise = self._sum(sites, unit[index : index + 1])
-            _add_ridges(
-                total.ravel(), gate.ravel(), noise.ravel(), weight, f32(self.offset), f32(self.gain)
-            )
-        return total
+        for signal, weight, presence in self._octaves(sites):
+            _to_ridges(signal.ravel(), gate.ravel(), f32(self.offset), f32(self.gain))
+            signal *= weight * presence
+            total += signal
+        return total * values_of(self.amplitude, sites)
 
 
 @kernel
-def _add_ridges(
-    total: Floats, gate: Floats, noise: Floats, weight: Any, offset: Any, gain: Any
-) -> None:
-    for i in range(len(total)):
-        ridge = max(offset - abs(noise[i]), f32(0))
-        signal = ridge * ridge * gate[i]
-        total[i] += weight * signal
-        gate[i] = min(signal * gain, f32(1))
+def _to_ridges(noise: Floats, gate: Floats, offset: Any, gain: Any) -> None:
+    for i in range(len(noise)):
+        ridge = offset - min(abs(noise[i]), offset)
+        noise[i] = ridge * ridge * gate[i]
+        gate[i] = min(noise[i] * gain, f32(1))
+
+
+class Hybrid(Fractal):
+    """Musgrave's hybrid multifractal: smooth lowlands that roughen as they rise.
+
+    It is the sum of t_k, where t_k = (n_k + offset) w_k min(t_(k-1), 1).
+    """
+
+    kind: Literal["hybrid"] = "hybrid"
+    hurst: Hurst = 0.25
+    """The exponent H. It is low, because each octave is also damped by all before it."""
+    offset: float = Field(0.7, ge=-4, le=4)
+    """Added to the noise. Higher values roughen the lowlands."""
+
+    def evaluate(self, sites: Sites) -> Floats:
+        total, gate = sites.full(0.0), f32(1)
+        for term, weight, presence in self._octaves(sites):
+            term += f32(self.offset)
+            term *= weight * gate
+            total += term * presence
+            gate = np.clip(term, -1, 1)
+        return total * values_of(self.amplitude, sites)
+
+
+class Crossover(Fractal):
+    """Land whose crossover scale grows with altitude: round foothills and jagged peaks.
+
+    It starts as a = profile (n_0 + offset) gain + floor. Octave k adds a (n_k + offset) gain w_k.
+    """
+
+    kind: Literal["crossover"] = "crossover"
+    offset: float = Field(0.7, ge=-2, le=2)
+    """c_t: added to the noise, to make it nearly always positive."""
+    gain: float = Field(0.7, gt=0, le=2)
+    """c_s: multiplies the noise."""
+    floor: float = Field(0.0, ge=-4, le=4)
+    """c_0: added to the first octave. The land is smooth where the result is zero."""
+    profile: Varying = 1.0
+    """F: multiplies the first octave. A field of 0 to 1 raises a range out of a plain."""
+
+    def evaluate(self, sites: Sites) -> Floats:
+        altitude = sites.full(self.floor)
+        for index, (term, weight, presence) in enumerate(self._octaves(sites)):
+            term += f32(self.offset)
+            term *= weight * (presence * f32(self.gain))
+            term *= altitude if index else filled(self.profile, sites)
+            altitude += term
+        return altitude * values_of(self.amplitude, sites)

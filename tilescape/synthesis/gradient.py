@@ -10,30 +10,51 @@ arithmetic in the same order, and so get the same bits.
 """
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from tilescape.grid import Doubles, Floats
 from tilescape.hashing import point_hash, signed
 from tilescape.jit import f32, inline, kernel
+from tilescape.synthesis.basis import Basis
 from tilescape.synthesis.octaves import (
     RUN,
     Octaves,
     line_keys,
     locate,
     locate_all,
+    locate_run,
     run_buffers,
+    run_from,
     unpack,
 )
+from tilescape.synthesis.sites import Sites
 
 Style = tuple[bool, Any, Any]
 
 
-def style(quintic: bool, scatter: float) -> Style:
-    """Return the kernels' constants. The noise has the same variance for any `scatter`."""
-    # Random numbers are left as whole numbers up to 2^31, and scaled once with the octave's weight.
-    return quintic, f32(scatter), f32(1.7 / math.sqrt(1.0 + 5.0 * scatter * scatter) / 2.0**31)
+class Gradient(Basis):
+    """Perlin's gradient noise: smooth lumps of one size, from about -1 to 1."""
+
+    kind: Literal["gradient"] = "gradient"
+    ease: Literal["cubic", "quintic"] = "cubic"
+    """The blend between lattice points. Quintic has no jumps in curvature, but is more square."""
+    scatter: float = Field(0.4, ge=0, le=1)
+    """The random height at lattice points. At Perlin's 0, ridges tend to follow the lattice."""
+
+    @property
+    def style(self) -> Style:
+        """The kernels' constants. The noise has the same variance for any `scatter`."""
+        # Random numbers are left as whole numbers up to 2^31, and scaled with the octave's weight.
+        scale = 1.7 / math.sqrt(1.0 + 5.0 * self.scatter * self.scatter) / 2.0**31
+        return self.ease == "quintic", f32(self.scatter), f32(scale)
+
+    def total(self, sites: Sites, octaves: Octaves) -> Floats:
+        out = sites.full(0.0)
+        (add_on_mesh if sites.mesh else add_at_points)(out, sites.x, sites.y, octaves, self.style)
+        return out
 
 
 @inline
@@ -119,11 +140,10 @@ def add_at_points(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: 
     quintic, scatter, scale = style
     indices, parts = run_buffers()
     for start in range(0, len(out), RUN):
-        run, xs, ys = out[start : start + RUN], x[start : start + RUN], y[start : start + RUN]
+        run, points = out[start : start + RUN], run_from(x, y, start)
         for octave in octaves:
-            across, down, weight = unpack(octave.x), unpack(octave.y), octave.weight * scale
-            locate_all(indices[0], parts[0], xs, across)
-            locate_all(indices[1], parts[1], ys, down)
+            across, down = locate_run(indices, parts, points, octave)
+            weight = octave.weight * scale
             for i in range(len(run)):
                 west, east = line_keys(indices[0, i], across)
                 below, above = line_keys(indices[1, i], down)

@@ -41,14 +41,16 @@ def octave_table(
     lacunarity: float,
     hurst: float,
     amplitude: float,
+    staggered: bool = False,
 ) -> Octaves:
     """Return a record for each octave that shows on `grid`, coarsest first.
 
     `presence` runs from 1 to 0 as an octave fades out, and `weight` is its amplitude times that.
+    A `staggered` lattice is of equilateral triangles, and has an even number of rows to a period.
     """
     rows = []
     ratio = power(lacunarity, -hurst)
-    extent = grid.columns * grid.cell_size, grid.rows * grid.cell_size
+    width, depth = grid.extent if grid.wrap else (None, None)
     for index in range(math.ceil(count)):
         # Between two cells and one an octave turns from land into aliasing.
         presence = min(count - index, 1.0) * min(wavelength / grid.cell_size - 1.0, 1.0)
@@ -56,11 +58,13 @@ def octave_table(
             break
         if grid.wrap:
             # An octave longer than the torus is squeezed to fit, so lower it to keep its slope.
-            presence *= min(min(extent) / wavelength, 1.0)
-        x, y = (
-            _axis(wavelength, extent[axis] if grid.wrap else None, (grid.seed, seed, index, axis))
-            for axis in (0, 1)
+            presence *= min(min(grid.extent) / wavelength, 1.0)
+        x = _axis(wavelength, width, (grid.seed, seed, index, 0))
+        y = _axis(
+            wavelength * (math.sqrt(3) if staggered else 1), depth, (grid.seed, seed, index, 1)
         )
+        if staggered:
+            y = 2 * y[0], 2 * y[1], 2 * y[2], y[3]
         rows.append((x, y, amplitude * presence, presence))
         wavelength /= lacunarity
         amplitude *= ratio
@@ -70,11 +74,18 @@ def octave_table(
 def _axis(wavelength: float, circumference: float | None, name: tuple[int, ...]) -> Axis:
     shift, seed = fraction(*name, "shift"), stream(*name, "lattice") >> 32
     if circumference is None:
-        # Indices are hashed in 32 bits, so each axis of each octave repeats after some 2e9 of its
-        # cells. No two share a period, and so their sum does not repeat.
-        return 1.0 / wavelength, shift, 2**31 - 2 - stream(*name, "period") % 2**28, seed
+        return 1.0 / wavelength, shift, open_period(*name), seed
     period = max(round(circumference / wavelength), 1)
     return period / circumference, shift, period, seed
+
+
+def open_period(*name: int | str) -> int:
+    """Return after how many lattice cells one axis of one octave repeats, in an open world.
+
+    Indices are hashed in 32 bits, so each must, after some 1e9. No two share a period, and so their
+    sum does not repeat.
+    """
+    return 2**30 - 1 - stream(*name, "period") % 2**27
 
 
 @inline
@@ -107,6 +118,47 @@ def locate_all(indices: Any, parts: Floats, positions: Doubles, axis: Axis) -> N
 
 
 @inline
+def _farthest(positions: Doubles) -> float:
+    # Floats sort as their bits do, and only a search among integers is vectorised.
+    bits, most = positions.view(np.int64), 0
+    for i in range(len(bits)):
+        most = max(most, bits[i] & 0x7FFFFFFFFFFFFFFF)
+    return np.int64(most).view(np.float64)
+
+
+@inline
+def run_from(x: Doubles, y: Doubles, start: int) -> tuple[Doubles, Doubles, float, float]:
+    """Return a run of points, and how far from zero they reach on each axis."""
+    x, y = x[start : start + RUN], y[start : start + RUN]
+    return x, y, _farthest(x), _farthest(y)
+
+
+@inline
+def _locate_within(
+    indices: Any, parts: Floats, positions: Doubles, reach: float, axis: Axis
+) -> None:
+    """Do as `locate_all`, without its division into laps where all lie within one of zero."""
+    frequency, shift, period, _ = axis
+    if reach * frequency + shift + 1.0 >= period:
+        locate_all(indices, parts, positions, axis)
+        return
+    for i in range(len(positions)):
+        along = positions[i] * frequency + shift
+        cell = np.floor(along)
+        index, parts[i] = np.int32(cell), np.float32(along - cell)
+        indices[i] = index + (np.int32(period) if index < 0 else np.int32(0))
+
+
+@inline
+def locate_run(indices: Any, parts: Floats, points: Any, octave: Any) -> tuple[Axis, Axis]:
+    """Locate a run of points on an octave's lattice, and return its two axes."""
+    across, down = unpack(octave.x), unpack(octave.y)
+    _locate_within(indices[0], parts[0], points[0], points[2], across)
+    _locate_within(indices[1], parts[1], points[1], points[3], down)
+    return across, down
+
+
+@inline
 def following(index: Any, axis: Axis) -> Any:
     """Return the lattice index after `index`."""
     after = np.int32(index + np.int32(1))
@@ -114,6 +166,17 @@ def following(index: Any, axis: Axis) -> Any:
 
 
 @inline
+def preceding(index: Any, axis: Axis) -> Any:
+    """Return the lattice index before `index`."""
+    return np.int32((np.int32(axis[2]) if index == 0 else index) - np.int32(1))
+
+
+@inline
+def line_key(index: Any, axis: Axis) -> Any:
+    return axis_key(index, axis[3])
+
+
+@inline
 def line_keys(index: Any, axis: Axis) -> tuple[Any, Any]:
     """Return the hash keys of lattice line `index` and of the next."""
-    return axis_key(index, axis[3]), axis_key(following(index, axis), axis[3])
+    return line_key(index, axis), line_key(following(index, axis), axis)

@@ -1,79 +1,171 @@
-"""Read a raster between its cells."""
+"""Read a lattice of heights between its points, by Catmull-Rom interpolation."""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from tilescape.grid import Doubles, Floats, Grid, Window
-from tilescape.jit import inline, kernel
-from tilescape.synthesis.sites import Sites
+from tilescape.grid import Doubles, Floats
+from tilescape.jit import f32, inline, kernel
 
-# Points that lie far apart are read in groups, so that no one read is larger than this.
-_MOST_CELLS = 1 << 22
+Lattice = Callable[[int, int, int, int], Floats]
+"""Gives the heights of (first column, first row, columns, rows) of an endless lattice."""
 
 
-def sample(read: Callable[[Window], Floats], raster: Grid, sites: Sites) -> Floats:
-    """Return a raster's Catmull-Rom surface at `sites`: NaN outside it, and in its voids."""
-    x, y = (values.ravel() for values in sites.coordinates())
-    west, north = raster.north_west
-    columns = _snapped((x - west) / raster.cell_size - 0.5)
-    rows = _snapped((north - y) / raster.cell_size - 0.5)
-    heights = np.full(len(x), np.nan, np.float32)
-    inside = (np.abs(columns - (raster.columns - 1) / 2) <= raster.columns / 2) & (
-        np.abs(rows - (raster.rows - 1) / 2) <= raster.rows / 2
-    )
-    groups = [np.flatnonzero(inside)] if inside.any() else []
+def sample(read: Lattice, columns: Doubles, rows: Doubles, mesh: bool) -> Floats:
+    """Return the surface at fractional columns and rows, paired as in `Sites`.
+
+    On a lattice point it is that point's height. Where the nearest point is a void it is NaN.
+    """
+    columns, rows = _snapped(columns), _snapped(rows)
+    if not mesh:
+        return _at_points(read, columns, rows)
+    # A mesh that crosses a torus's seam is two meshes.
+    if len(jumps := np.flatnonzero(np.diff(columns) < 0) + 1):
+        return np.hstack([sample(read, part, rows, True) for part in np.split(columns, jumps)])
+    if len(jumps := np.flatnonzero(np.diff(rows) < 0) + 1):
+        return np.vstack([sample(read, columns, part, True) for part in np.split(rows, jumps)])
+    if _is_run(columns) and _is_run(rows):
+        return np.require(
+            read(int(columns[0]), int(rows[0]), len(columns), len(rows)), None, ["C", "O", "W"]
+        )
+    (column, width), (row, depth) = _span(columns), _span(rows)
+    if _is_compact(width * depth, len(columns) * len(rows)):
+        cells = np.ascontiguousarray(read(column, row, width, depth))
+        if not np.isnan(cells.min()):
+            return _interpolate_mesh(cells, columns, rows, column, row)
+    flat = _at_points(read, np.tile(columns, len(rows)), np.repeat(rows, len(columns)))
+    return flat.reshape(len(rows), len(columns))
+
+
+def clamped(read: Lattice, size: tuple[int, int]) -> Lattice:
+    """Make a lattice of `size` columns and rows endless, by repeating its edges."""
+
+    def endless(column: int, row: int, columns: int, rows: int) -> Floats:
+        across = np.clip(np.arange(column, column + columns), 0, size[0] - 1)
+        down = np.clip(np.arange(row, row + rows), 0, size[1] - 1)
+        first, top = int(across[0]), int(down[0])
+        cells = read(first, top, int(across[-1]) - first + 1, int(down[-1]) - top + 1)
+        return (
+            cells if cells.shape == (rows, columns) else cells[np.ix_(down - top, across - first)]
+        )
+
+    return endless
+
+
+def _at_points(read: Lattice, columns: Doubles, rows: Doubles) -> Floats:
+    """Split the points into groups that each lie close enough together to share one read."""
+    heights = np.empty(len(columns), np.float32)
+    groups = [np.arange(len(columns))]
     while groups:
         group = groups.pop()
         across, down = columns[group], rows[group]
-        (column, width), (row, depth) = _span(across, raster.columns), _span(down, raster.rows)
-        if width * depth > _MOST_CELLS:
+        (column, width), (row, depth) = _span(across), _span(down)
+        if _is_compact(width * depth, len(group)):
+            cells = np.ascontiguousarray(read(column, row, width, depth))
+            heights[group] = _interpolate_points(cells, across, down, column, row)
+        else:
             first = across < column + width / 2 if width > depth else down < row + depth / 2
             groups += [group[first], group[~first]]
-            continue
-        cells = np.ascontiguousarray(read(Window(raster, column, row, width, depth)))
-        heights[group] = _interpolate(cells, across, down, column, row)
-    return heights.reshape(sites.shape)
+    return heights
+
+
+def _is_compact(cells: int, points: int) -> bool:
+    return cells <= (1 << 16) + 32 * points
+
+
+def _is_run(positions: Doubles) -> bool:
+    return bool((positions == math.floor(positions[0]) + np.arange(len(positions))).all())
 
 
 def _snapped(positions: Doubles) -> Doubles:
-    """Put a position that misses a cell's centre only by rounding onto it."""
+    """Put a position that misses a lattice point only by rounding onto it."""
+    positions = np.clip(positions, -1e15, 1e15)
     nearest = np.rint(positions)
     return np.where(np.abs(positions - nearest) < 1e-6, nearest, positions)
 
 
-def _span(positions: Doubles, size: int) -> tuple[int, int]:
-    first = max(math.floor(positions.min()) - 1, 0)
-    return first, min(math.floor(positions.max()) + 3, size) - first
+def _span(positions: Doubles) -> tuple[int, int]:
+    first = math.floor(positions.min()) - 1
+    return first, math.floor(positions.max()) + 3 - first
 
 
 @inline
-def _catmull_rom(t: float) -> tuple[float, float, float, float]:
+def catmull_rom(t: Any) -> tuple[Any, Any, Any, Any]:
+    """Return the weights of four points in a row, for a position `t` past the second."""
+    half = f32(0.5)
     return (
-        t * (t * (1.0 - 0.5 * t) - 0.5),
-        t * t * (1.5 * t - 2.5) + 1.0,
-        t * (t * (2.0 - 1.5 * t) + 0.5),
-        t * t * (0.5 * t - 0.5),
+        t * (t * (f32(1) - half * t) - half),
+        t * t * (f32(1.5) * t - f32(2.5)) + f32(1),
+        t * (t * (f32(2) - f32(1.5) * t) + half),
+        t * t * (half * t - half),
     )
 
 
+@inline
+def weighted(weights: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    return (weights[0] * a + weights[1] * b) + (weights[2] * c + weights[3] * d)
+
+
+@inline
+def _split(position: float, first: int) -> tuple[Any, Any]:
+    """Return where a position's four points begin in an array from `first`, and its fraction."""
+    whole = math.floor(position)
+    return np.uint64(whole - 1 - first), f32(position - whole)
+
+
 @kernel
-def _interpolate(cells: Floats, columns: Doubles, rows: Doubles, column: int, row: int) -> Floats:
+def _interpolate_mesh(
+    cells: Floats, columns: Doubles, rows: Doubles, column: int, row: int
+) -> Floats:
+    out = np.empty((len(rows), len(columns)), np.float32)
+    starts, weights = np.empty(len(columns), np.uint32), np.empty((len(columns), 4), np.float32)
+    for i in range(len(columns)):
+        starts[i], dx = _split(columns[i], column)
+        weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3] = catmull_rom(dx)
+    line = np.empty(cells.shape[1], np.float32)
+    for j in range(len(rows)):
+        top, dy = _split(rows[j], row)
+        down, four = catmull_rom(dy), cells[top:]
+        for i in range(len(line)):
+            line[i] = weighted(down, four[0, i], four[1, i], four[2, i], four[3, i])
+        for i in range(len(columns)):
+            at = np.int64(starts[i])
+            across = weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3]
+            out[j, i] = weighted(across, line[at], line[at + 1], line[at + 2], line[at + 3])
+    return out
+
+
+@inline
+def _known(value: Any, nearest: Any) -> Any:
+    """A void counts as the nearest point, so that it does not spread."""
+    return nearest if np.isnan(value) else value
+
+
+@inline
+def _down_column(cells: Floats, j: Any, i: Any, weights: Any, nearest: Any) -> Any:
+    first, second = _known(cells[j, i], nearest), _known(cells[j + 1, i], nearest)
+    third, fourth = _known(cells[j + 2, i], nearest), _known(cells[j + 3, i], nearest)
+    return weighted(weights, first, second, third, fourth)
+
+
+@kernel
+def _interpolate_points(
+    cells: Floats, columns: Doubles, rows: Doubles, column: int, row: int
+) -> Floats:
     out = np.empty(len(columns), np.float32)
-    last_row, last_column = cells.shape[0] - 1, cells.shape[1] - 1
     for n in range(len(out)):
-        i, j = math.floor(columns[n]), math.floor(rows[n])
-        dx, dy = columns[n] - i, rows[n] - j
-        i, j = i - column, j - row
-        nearest = cells[
-            min(max(j + (dy >= 0.5), 0), last_row), min(max(i + (dx >= 0.5), 0), last_column)
-        ]
-        across, down, total = _catmull_rom(dx), _catmull_rom(dy), 0.0
-        for b in range(4):
-            for a in range(4):
-                value = cells[min(max(j + b - 1, 0), last_row), min(max(i + a - 1, 0), last_column)]
-                # A void counts as the nearest cell, so that it does not spread.
-                total += down[b] * across[a] * (nearest if np.isnan(value) else value)
-        out[n] = total
+        (left, dx), (top, dy) = _split(columns[n], column), _split(rows[n], row)
+        i, j, down = np.int64(left), np.int64(top), catmull_rom(dy)
+        nearest = cells[j + 1 + (dy >= 0.5), i + 1 + (dx >= 0.5)]
+        a, b = (
+            _down_column(cells, j, i, down, nearest),
+            _down_column(cells, j, i + 1, down, nearest),
+        )
+        c, d = (
+            _down_column(cells, j, i + 2, down, nearest),
+            _down_column(cells, j, i + 3, down, nearest),
+        )
+        out[n] = weighted(catmull_rom(dx), a, b, c, d)
     return out

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tilescape.grid import Doubles, Floats, Grid, Window
+from tilescape.hashing import stream
 
 # Sources work on blocks that stay in the second-level cache while octave after octave is added.
 _BLOCK_COLUMNS = 512
 _BLOCK_CELLS = 1 << 17
-_BLOCK_POINTS = 1 << 14
+_BLOCK_POINTS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,31 @@ class Sites:
         if grid.wrap:
             columns, rows = columns % grid.columns, rows % grid.rows
         return cls(grid.x_of(columns), grid.y_of(rows), True, grid)
+
+    @classmethod
+    def at(cls, x: Doubles, y: Doubles, grid: Grid, mesh: bool = False) -> Sites:
+        """Return any positions. On a torus, those beyond an edge come round to the other."""
+        x, y = (np.require(values, np.float64, ["C", "W"]).ravel() for values in (x, y))
+        if grid.wrap:
+            (west, north), (width, depth) = grid.corner, grid.extent
+            x = x - width * np.floor((x - west) / width)
+            y = y + depth * np.floor((north - y) / depth)
+        return cls(x, y, mesh, grid)
+
+    def points(self) -> Sites:
+        """Return the same positions, paired off one to one."""
+        if not self.mesh:
+            return self
+        return Sites(np.tile(self.x, len(self.y)), np.repeat(self.y, len(self.x)), False, self.grid)
+
+    def reseeded(self, purpose: str) -> Sites:
+        """Return the same positions in a world of another seed, where all noise is independent."""
+        return replace(self, grid=replace(self.grid, seed=stream(self.grid.seed, purpose)))
+
+    @property
+    def north_west(self) -> tuple[float, float]:
+        """The world's corner. A torus starts at the lattice's, since its origin only turns it."""
+        return self.grid.corner if self.grid.wrap else self.grid.north_west
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,21 +1,34 @@
-"""What every source is: a height for any position."""
+"""What every source is: a height for any position, which may draw on other sources."""
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import model_validator
+from pydantic_core import core_schema
 
 from tilescape.errors import InputError
 from tilescape.grid import Floats, Grid, Window
-from tilescape.model import Model
+from tilescape.model import Model, from_table
 from tilescape.synthesis.sites import Sites
 from tilescape.world import World
+
+MAX_NESTING = 32
+MAX_PARTS = 1024
+"""Sources in one composition. One that is used twice counts twice, as it is evaluated twice."""
 
 
 class Source(Model):
     """Heights as a function of position. Subclass it and write `evaluate` to add your own."""
+
+    # Makes NumPy leave `np.float32(2) * source` to the operators below.
+    __array_ufunc__ = None
 
     @abstractmethod
     def evaluate(self, sites: Sites) -> Floats:
@@ -24,9 +37,17 @@ class Source(Model):
         A site's height must not depend on which other sites are asked for with it.
         """
 
+    def own_grid(self, world: World) -> Grid | None:
+        """Return the grid that this source brings with it, as a file does."""
+        return None
+
+    def check(self, grid: Grid) -> None:
+        """Raise an `InputError` if this source cannot be evaluated in that world."""
+
     def grid_in(self, world: World) -> Grid:
-        """Return the grid on which this source is baked, given the recipe's `[world]`."""
-        return world.grid()
+        """Return the grid on which this source is baked: its first file's, or the world's."""
+        grids = (source.own_grid(world) for source, _ in sources_in(self))
+        return next(filter(None, grids), None) or world.grid()
 
     def heights(self, window: Window) -> Floats:
         """Return the heights of a window's cells."""
@@ -39,13 +60,123 @@ class Source(Model):
         result is the baked height, bit for bit.
         """
         xs, ys = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(y, np.float64))
-        if not (np.isfinite(xs).all() and np.isfinite(ys).all()):
-            raise InputError("x and y must be finite")
-        sites = Sites(xs.flatten(), ys.flatten(), False, self.grid_in(world or World()))
-        return self._in_blocks(sites).reshape(xs.shape)
+        return self._in_blocks(Sites.at(xs, ys, self.grid_in(world or World()))).reshape(xs.shape)
 
     def _in_blocks(self, sites: Sites) -> Floats:
         heights = np.empty(sites.shape, np.float32)
         for block, place in sites.blocks():
+            # Checked block by block, this brings the positions into the cache for the kernels.
+            if not (np.isfinite(block.x).all() and np.isfinite(block.y).all()):
+                raise InputError("x and y must be finite")
             heights[place] = self.evaluate(block)
         return heights
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        for count, (_, depth) in enumerate(sources_in(self), 1):
+            if depth > MAX_NESTING:
+                raise ValueError(f"sources may be nested {MAX_NESTING} deep, and no deeper")
+            if count > MAX_PARTS:
+                raise ValueError(f"a source may have {MAX_PARTS} parts, counting each use of one")
+        return self
+
+    def __add__(self, other: Source | float) -> Source:
+        return _composition().Add.joining(self, other)
+
+    def __mul__(self, other: Source | float) -> Source:
+        return _composition().Multiply.joining(self, other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> Source:
+        return self * -1.0
+
+    def __sub__(self, other: Source | float) -> Source:
+        return self + -other
+
+    def __rsub__(self, other: float) -> Source:
+        return -self + other
+
+    def __truediv__(self, divisor: float) -> Source:
+        return self * (1.0 / divisor)
+
+    def __pow__(self, exponent: float) -> Source:
+        return _composition().Power(source=self, exponent=exponent)
+
+    def __abs__(self) -> Source:
+        return _composition().Maximum.joining(self, -self)
+
+
+def _composition() -> Any:
+    # The operators' results are themselves sources, so that module imports this one.
+    from tilescape.synthesis import composition
+
+    return composition
+
+
+def sources_in(value: Any, depth: int = 1) -> Iterator[tuple[Source, int]]:
+    """Yield every source in a model, itself first, with how deeply it is nested."""
+    if isinstance(value, Source):
+        yield value, depth
+        depth += 1
+    if isinstance(value, Model):
+        for part in vars(value).values():
+            yield from sources_in(part, depth)
+    elif isinstance(value, tuple):
+        for part in value:
+            if isinstance(part, Model):
+                yield from sources_in(part, depth)
+
+
+def source_from(value: Any, context: Any) -> Source:
+    """Return the source that a recipe means by a table, or by the name of one of its fields."""
+    if isinstance(value, str) and context and "named" in context:
+        return context["named"](value)
+    if not isinstance(value, Model) and context and "sources" in context:
+        value = from_table(value, context["sources"], context)
+    if not isinstance(value, Source):
+        raise ValueError(f"must be a source, not {value!r}")
+    return value
+
+
+@dataclass(frozen=True)
+class Varies:
+    """Marks a parameter that is a number within bounds, or a source: a field of such numbers."""
+
+    ge: float = -1e9
+    le: float = 1e9
+
+    def __get_pydantic_core_schema__(self, annotation: Any, handler: Any) -> Any:
+        dump = core_schema.plain_serializer_function_ser_schema(_dumped, info_arg=True)
+        return core_schema.with_info_plain_validator_function(self._checked, serialization=dump)
+
+    def _checked(self, value: Any, info: Any) -> Source | float:
+        if isinstance(value, bool | tuple) or value is None:
+            raise ValueError(f"must be a number or a source, not {value!r}")
+        if not isinstance(value, int | float):
+            return source_from(value, info.context)
+        if not self.ge <= value <= self.le:
+            wanted = (
+                f"from {self.ge:g} to {self.le:g}" if abs(value) < math.inf else "a finite number"
+            )
+            raise ValueError(f"must be {wanted}, not {value!r}")
+        return float(value)
+
+
+def _dumped(value: Source | float, info: Any) -> Any:
+    if not isinstance(value, Source):
+        return value
+    return value.model_dump(mode=info.mode, context=info.context, exclude_none=info.exclude_none)
+
+
+Varying = Annotated[float | Source, Varies()]
+
+
+def values_of(varying: Source | float, sites: Sites) -> Any:
+    """Return a field's values at `sites`, or a number as a float32 that broadcasts like them."""
+    return varying.evaluate(sites) if isinstance(varying, Source) else np.float32(varying)
+
+
+def filled(varying: Source | float, sites: Sites) -> Floats:
+    """Return a new array of a field's values, or of a number."""
+    return varying.evaluate(sites) if isinstance(varying, Source) else sites.full(varying)

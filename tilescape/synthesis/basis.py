@@ -1,0 +1,40 @@
+"""A basis: the one shape that a fractal repeats at every scale."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from tilescape.grid import Floats
+from tilescape.model import Model
+from tilescape.synthesis.octaves import Octaves
+from tilescape.synthesis.sites import Sites
+
+
+class Basis(Model):
+    """Noise on a lattice."""
+
+    staggered: ClassVar[bool] = False
+
+    shape: Literal["plain", "ridged", "billowed"] = "plain"
+    """The noise n itself; 1 - abs(n), for sharp crests; or abs(n), for sharp valleys."""
+
+    @abstractmethod
+    def total(self, sites: Sites, octaves: Octaves) -> Floats:
+        """Return the weighted sum of octaves of plain noise."""
+
+    def octave(self, sites: Sites, octave: Octaves) -> Floats:
+        """Return one octave, of weight 1, in this basis's shape."""
+        noise = self.total(sites, octave)
+        if self.shape != "plain":
+            np.abs(noise, out=noise)
+        return np.subtract(1, noise, out=noise) if self.shape == "ridged" else noise
+
+
+def point_by_point(add: Callable[..., None], sites: Sites, *arguments: Any) -> Floats:
+    """Return what a kernel that takes only scattered points adds up, for sites of either form."""
+    points = sites.points()
+    out = points.full(0.0)
+    add(out, points.x, points.y, *arguments)
+    return out.reshape(sites.shape)

@@ -1,0 +1,223 @@
+"""Terrain by recursive subdivision of an endless lattice of control points.
+
+Displacements are hashed from a point's level and position. A window needs only half its width, and
+a small margin, of the level above, so that any window is made alone at a cost near its area.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tilescape.elementary import exp2, log2
+from tilescape.grid import Floats, Grid
+from tilescape.hashing import stream
+from tilescape.jit import f32
+from tilescape.synthesis import refinement
+from tilescape.synthesis.octaves import open_period
+from tilescape.synthesis.sampling import sample
+from tilescape.synthesis.shapes import Metres
+from tilescape.synthesis.sites import Sites
+from tilescape.synthesis.source import Source, Varying, filled
+
+_SCHEMES: dict[str, Callable[..., None]] = {
+    "triangle-edge": refinement.triangle_edge,
+    "diamond-square": refinement.diamond_square,
+    "square-square": refinement.square_square,
+}
+
+
+@dataclass(frozen=True)
+class Block:
+    """A rectangle of one level's lattice. Level 0 holds the control points."""
+
+    level: int
+    column: int
+    row: int
+    columns: int
+    rows: int
+
+    def parent(self) -> Block:
+        column, row = (self.column >> 1) - 1, (self.row >> 1) - 1
+        east, south = ((self.column + self.columns) >> 1) + 3, ((self.row + self.rows) >> 1) + 3
+        return Block(self.level - 1, column, row, east - column, south - row)
+
+    def doubled(self) -> Block:
+        return Block(
+            self.level + 1, 2 * self.column, 2 * self.row, 2 * self.columns - 1, 2 * self.rows - 1
+        )
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """How the levels lie on a world. Point (0, 0) of each is the centre of cell (0, 0)."""
+
+    grid: Grid
+    seed: int
+    spacing: tuple[float, float]
+    """Of the control points, in metres. On a torus it is rounded to fit."""
+    levels: int
+
+    @classmethod
+    def on(cls, grid: Grid, seed: int, wavelength: float) -> Ladder:
+        across, down = (
+            side / max(round(side / wavelength), 1) if grid.wrap else wavelength
+            for side in grid.extent
+        )
+        return cls(
+            grid, seed, (across, down), max(round(log2(max(across, down) / grid.cell_size)), 0)
+        )
+
+    def period(self, level: int, axis: int) -> int:
+        if self.grid.wrap:
+            return round(self.grid.extent[axis] / self.spacing[axis]) << level
+        return open_period(self.grid.seed, self.seed, level, axis)
+
+    def displacements(self, block: Block, deviation: float, normal: bool) -> Floats:
+        across, down = (
+            (first, count, self.period(block.level, axis), self._key(block.level, axis))
+            for axis, (first, count) in enumerate(
+                ((block.column, block.columns), (block.row, block.rows))
+            )
+        )
+        return refinement.displacements(across, down, f32(deviation), normal)
+
+    def _key(self, level: int, axis: int) -> int:
+        return stream(self.grid.seed, self.seed, level, axis, "subdivision") >> 32
+
+    def sites(self, block: Block) -> Sites:
+        grid, scale = self.grid, 2.0**-block.level
+        x = (block.column + np.arange(block.columns)) * (
+            self.spacing[0] * scale
+        ) + grid.cell_size / 2
+        y = (block.row + np.arange(block.rows)) * (self.spacing[1] * scale) + grid.cell_size / 2
+        return Sites.at(grid.corner[0] + x, grid.corner[1] - y, grid, mesh=True)
+
+
+class _Subdividing(Source):
+    wavelength: float | None = Field(None, gt=0, le=1e12)
+    """The spacing of the control points, in metres: 256 cells by default. At any power of two
+    times the cell size each cell is a point of the lattice, and otherwise it is interpolated."""
+    hurst: float = Field(0.9, ge=0, le=2)
+    """H: each level's displacements are 2^-H times those of the level above."""
+    seed: int = 0
+    """Joins the world's seed, to tell this source's noise from another's."""
+
+    @abstractmethod
+    def _control(self, ladder: Ladder, block: Block) -> Floats:
+        """Return the heights of level 0."""
+
+    @abstractmethod
+    def _refined(self, ladder: Ladder, parent: Floats, block: Block) -> Floats:
+        """Return `block`, which is twice as fine as `parent`."""
+
+    def _surface(self, sites: Sites, shifted: bool = False) -> Floats:
+        grid = sites.grid
+        ladder = Ladder.on(grid, self.seed, self.wavelength or 256 * grid.cell_size)
+        # Each level of square-square moves the lattice by half a step, and these add up.
+        fine, shift = 2.0**ladder.levels, shifted * ((1 << ladder.levels) - 1 >> 1)
+        columns = (sites.x - grid.corner[0] - grid.cell_size / 2) * (fine / ladder.spacing[0])
+        rows = (grid.corner[1] - sites.y - grid.cell_size / 2) * (fine / ladder.spacing[1])
+        return sample(partial(self._read, ladder), columns - shift, rows - shift, sites.mesh)
+
+    def _read(self, ladder: Ladder, column: int, row: int, columns: int, rows: int) -> Floats:
+        return self._heights(ladder, Block(ladder.levels, column, row, columns, rows))
+
+    def _heights(self, ladder: Ladder, block: Block) -> Floats:
+        if block.level == 0:
+            return self._control(ladder, block)
+        parent = block.parent()
+        fine = parent.doubled()
+        heights = self._refined(ladder, np.ascontiguousarray(self._heights(ladder, parent)), fine)
+        row, column = block.row - fine.row, block.column - fine.column
+        return heights[row : row + block.rows, column : column + block.columns]
+
+
+class Subdivision(_Subdividing):
+    """Midpoint displacement and its kin (Miller 1986; Olsen 2004)."""
+
+    kind: Literal["subdivision"] = "subdivision"
+    scheme: Literal["triangle-edge", "diamond-square", "square-square"] = "square-square"
+    """The first two pass through the control points, and leave creases. The last does neither."""
+    amplitude: float = Field(2000.0, ge=0, le=1e9)
+    """Random control points lie from 0 to this, in metres. Level i is displaced with their
+    standard deviation times `roughness` times 2^(-i H)."""
+    roughness: float = Field(1.0, ge=0, le=100)
+    """Scales the displacements. At 0 the scheme only interpolates the control points."""
+    distribution: Literal["uniform", "gaussian"] = "gaussian"
+    """Of the displacements."""
+    smoothed: bool = False
+    """Olsen's form: displacements are scaled by height over `amplitude`, which smooths low
+    ground."""
+    control: tuple[tuple[Metres, ...], ...] | None = None
+    """Rows of heights for the control points, north first. They repeat without end."""
+
+    @model_validator(mode="after")
+    def _check_control(self) -> Self:
+        lengths = {len(row) for row in self.control or ()}
+        if self.control is not None and (len(lengths) != 1 or 0 in lengths):
+            raise ValueError("control must have rows that are all of one length, and not empty")
+        return self
+
+    def evaluate(self, sites: Sites) -> Floats:
+        return self._surface(sites, shifted=self.scheme == "square-square")
+
+    @property
+    def _deviation(self) -> float:
+        return self.amplitude * 0.28867513
+
+    def _control(self, ladder: Ladder, block: Block) -> Floats:
+        if self.control is None:
+            return ladder.displacements(block, self._deviation, False) + f32(self.amplitude / 2)
+        given = np.array(self.control, np.float32)
+        across, down = block.column + np.arange(block.columns), block.row + np.arange(block.rows)
+        if ladder.grid.wrap:
+            across, down = across % ladder.period(0, 0), down % ladder.period(0, 1)
+        return given[np.ix_(down % given.shape[0], across % given.shape[1])]
+
+    def _refined(self, ladder: Ladder, parent: Floats, block: Block) -> Floats:
+        deviation = self._deviation * self.roughness * exp2(-block.level * self.hurst)
+        fine = ladder.displacements(block, deviation, self.distribution == "gaussian")
+        smoothing = 1 / self.amplitude if self.smoothed and self.amplitude else 0
+        _SCHEMES[self.scheme](parent, fine, f32(smoothing))
+        return fine
+
+
+class Structured(_Subdividing):
+    """Midpoint displacement that follows an envelope (Koh and Hearn 1992).
+
+    A new point leaves the envelope by its neighbours' mean departure, plus a Gaussian of deviation
+    s (abs(mu) + roughness wavelength 2^(-i H)). mu is how far the envelope there lies from the mean
+    of the envelope at the level above, so that crests and corners are the roughest.
+    """
+
+    kind: Literal["structured"] = "structured"
+    envelope: Varying
+    """The shape to follow: an `envelope`, a `painted` image or any other source."""
+    conformity: float = Field(0.1, ge=0, le=1)
+    """s: at 0 the land is the envelope, and it strays further as this grows."""
+    roughness: float = Field(1.0, ge=0, le=100)
+    """Roughens the envelope's flat faces, where mu is 0."""
+
+    def evaluate(self, sites: Sites) -> Floats:
+        return filled(self.envelope, sites) + self._surface(sites)
+
+    def _control(self, ladder: Ladder, block: Block) -> Floats:
+        return np.zeros((block.rows, block.columns), np.float32)
+
+    def _refined(self, ladder: Ladder, parent: Floats, block: Block) -> Floats:
+        control = filled(self.envelope, ladder.sites(block))
+        mean = control.copy()
+        mean[::2, 1::2] = (mean[::2, :-1:2] + mean[::2, 2::2]) / 2
+        mean[1::2] = (mean[:-1:2] + mean[2::2]) / 2
+        planar = self.roughness * max(ladder.spacing) * exp2(-block.level * self.hurst)
+        fine = ladder.displacements(block, self.conformity, True)
+        fine *= np.nan_to_num(np.abs(control - mean)) + f32(planar)
+        refinement.diamond_square(parent, fine, f32(0))
+        return fine
