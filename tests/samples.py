@@ -59,10 +59,46 @@ def sources(folder):
 
 BASE = {"kind": "fbm", **_NOISE}
 
+_MASK = BASE | {"amplitude": 1.0, "seed": 2}
+_GEOLOGY = {"hardness": _MASK, "protection": _MASK, "materials": {}, "strata": {"fold": BASE}}
+
 # Each runs for more iterations than fit in one exchange.
 STEPS = {
     "thermal": [{"kind": "thermal", "iterations": 70, "talus_angle": 20.0}],
     "hydraulic": [{"kind": "hydraulic", "iterations": 37, "rain": 0.4, "rain_interval": 7}],
+    "geology": [
+        {
+            "kind": "interleave",
+            "iterations": 14,
+            "steps": [
+                {
+                    "kind": "hydraulic",
+                    "rain": _MASK,
+                    "rain_variability": 1,
+                    "rain_per_height": 1e-3,
+                    **_GEOLOGY,
+                },
+                {"kind": "thermal", "talus_angle": 10, "iterations": 2, **_GEOLOGY},
+            ],
+        },
+        {"kind": "slump", "talus_angle": 15, "iterations": 5},
+        {"kind": "surface", "snow_line": BASE | {"seed": 3}},
+    ],
+    "olsen": [
+        {"kind": "olsen-thermal", "iterations": 18},
+        {"kind": "olsen-hydraulic", "iterations": 18},
+    ],
+    "swept": [
+        {"kind": "olsen-thermal", "iterations": 2, "fast": True},
+        {"kind": "olsen-hydraulic", "iterations": 2, "fast": True},
+        {"kind": "level", "iterations": 4},
+    ],
+    "analysis": [
+        {"kind": kind} for kind in ("slope", "normals", "curvature", "relative-height", "occlusion")
+    ],
+    "playability": [
+        {"kind": "playability", "unit_size": 2, "building_size": 3, "building_slope": 20}
+    ],
     "several": [
         {"kind": "thermal", "iterations": 9},
         {"kind": "hydraulic", "iterations": 20},

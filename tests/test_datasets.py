@@ -18,7 +18,7 @@ def test_layers_have_units_and_lie_at_cell_centres_with_north_first():
     assert world.x.values.tolist() == [15, 25, 35]
     assert world.y.values.tolist() == [-25, -35]
     assert {name: world[name].units for name in world.variables} == dict.fromkeys(
-        ["height", "water", "sediment", "x", "y"], "m"
+        ["height", "water", "sediment", "wear", "deposit", "flow", "x", "y"], "m"
     )
     assert world.height.dtype == np.float32
 

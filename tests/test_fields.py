@@ -29,7 +29,7 @@ def test_fields_refer_to_each_other_in_any_order():
         ),
         (
             {"a": {"kind": "fbm", "octaves": 33}},
-            "fields.a.octaves: must be less than or equal to 32",
+            "fields.a.octaves: must be above 0 and at most 32",
         ),
         (
             {"a": {"kind": "fbm", "basis": "simplx"}},

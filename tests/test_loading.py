@@ -79,7 +79,7 @@ def test_overrides_reach_tables_lists_and_absent_keys(path, as_model):
         ("world.cell_size=nan", "world.cell_size: must be a finite number"),
         ("source.amplitude=inf", "source.amplitude: must be a finite number"),
         ("source.octaves=true", "source.octaves: must be a number"),
-        ("steps.0.rate=0.5", "steps[0].rate: must be less than or equal to 0.125, not 0.5"),
+        ("steps.0.rate=0.5", "steps[0].rate: must be above 0 and at most 0.125, not 0.5"),
         ("steps.1.rate=0.1", "'1' must be an index into a list of 1"),
         ("world.cell_size.x=1", "has no 'x' inside it"),
         ("world.seed", "KEY=VALUE"),

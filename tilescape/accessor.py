@@ -11,10 +11,11 @@ import xarray as xr
 from tilescape.coordinates import grid_of
 from tilescape.errors import InputError
 from tilescape.grid import Grid
+from tilescape.layer import HEIGHT
 from tilescape.model import checked
 from tilescape.progress import silent
 from tilescape.rendering.view import View
-from tilescape.step import HEIGHT, Stencil
+from tilescape.step import Step
 from tilescape.synthesis.source import Source
 
 if TYPE_CHECKING:
@@ -62,13 +63,19 @@ class _Frame:
         grid = grid_of(x.values.astype(np.float64), y.values.astype(np.float64), x.attrs, y.attrs)
         return cls(array, (down, across), flips, grid)
 
-    def upright(self, array: xr.DataArray) -> Any:
-        """Return a layer as a float32 Dask array on the grid."""
-        array = array.transpose(*self.dims).isel(self.flips).astype(np.float32)
-        return (array if array.chunks else array.chunk(1024)).data
+    def layers(self, land: xr.Dataset) -> dict[str, Any]:
+        """Return the layers as Dask arrays on the grid, chunked alike, with heights in float32."""
+        heights = land[HEIGHT.name].transpose(*self.dims).isel(self.flips)
+        chunks = dict((heights if heights.chunks else heights.chunk(1024)).chunksizes)
+        layers = {
+            str(name): array.transpose(*self.dims).isel(self.flips).chunk(chunks).data
+            for name, array in land.items()
+            if set(array.dims) == set(self.dims) and array.dtype.kind in "iuf"
+        }
+        return layers | {HEIGHT.name: layers[HEIGHT.name].astype(np.float32)}
 
     def restored(self, values: Any, attributes: dict[str, str]) -> xr.DataArray:
-        """Undo `upright`."""
+        """Return an array on the grid as one that lies like the user's."""
         variable = xr.Variable(self.dims, values, attributes).isel(self.flips)
         return xr.DataArray(variable.transpose(*self.like.dims), self.like.coords)
 
@@ -83,23 +90,20 @@ class Terrain:
     def __init__(self, land: xr.Dataset | xr.DataArray) -> None:
         self._land = land
 
-    def apply(self, *steps: Stencil, cell_size: float | None = None) -> xr.Dataset:
+    def apply(self, *steps: Step, cell_size: float | None = None) -> xr.Dataset:
         """Return a lazy dataset of the land after `steps`, with any layers that they add."""
-        from tilescape.tiling.stencil import lazy_stencil
+        from tilescape.datasets import lazy_step
 
         land = self._dataset()
         frame = _Frame.of(land[HEIGHT.name], cell_size)
         for step in steps:
-            if not isinstance(step, Stencil):
+            if not isinstance(step, Step):
                 raise InputError(f"apply takes steps, such as Thermal(), and not {step!r}")
-            held = [layer.name for layer in (HEIGHT, *step.layers) if layer.name in land]
-            arrays = lazy_stencil(
-                step, {name: frame.upright(land[name]) for name in held}, frame.grid
-            )
+            made = lazy_step(step, frame.layers(land), frame.grid)
             land = land.assign(
                 {
-                    layer.name: frame.restored(arrays[layer.name], layer.attributes)
-                    for layer in step.layers
+                    layer.name: frame.restored(made[layer.name], layer.attributes)
+                    for layer in step.writes()
                 }
             )
         # These heights are no longer those of the recipe that the attributes describe.
@@ -110,12 +114,24 @@ class Terrain:
 
     def sample(self, source: Source, cell_size: float | None = None) -> xr.DataArray:
         """Return a source's heights at these cells, lazily: to add detail to real land, say."""
-        from tilescape.datasets import Sourced
-        from tilescape.tiling.point import lazy_layers
+        from tilescape.datasets import lazy_source
 
         frame = _Frame.of(self._dataset()[HEIGHT.name], cell_size)
-        heights = lazy_layers(Sourced(source), [HEIGHT.name], frame.grid, 1024)[HEIGHT.name]
+        heights = lazy_source(source, frame.grid, 1024)
         return frame.restored(heights, HEIGHT.attributes).rename(HEIGHT.name)
+
+    def score(
+        self, cell_size: float | None = None, scheduler: Any = None, **rules: Any
+    ) -> dict[str, float]:
+        """Compute Olsen's `erosion`, `unit`, `building` and `suitability` scores now.
+
+        `rules` takes the keys of a `playability` step. `scheduler` is as for Dask's `compute`.
+        """
+        from tilescape.scoring import score_arrays
+
+        land = self._dataset()
+        frame = _Frame.of(land[HEIGHT.name], cell_size)
+        return score_arrays(frame.layers(land), frame.grid, rules, scheduler)
 
     def render(
         self, size: tuple[int, int] = (1280, 720), cell_size: float | None = None, **view: Any
@@ -136,7 +152,7 @@ class Terrain:
         frame = _Frame.of(land[HEIGHT.name], cell_size)
         recipe = land.attrs.get("recipe")
         view = checked(View, (recipe.get("view", {}) if isinstance(recipe, dict) else {}) | changes)
-        return frame.upright(land[HEIGHT.name]), frame.grid.cell_size, view
+        return frame.layers(land)[HEIGHT.name], frame.grid.cell_size, view
 
     def _dataset(self) -> xr.Dataset:
         if isinstance(self._land, xr.DataArray):

@@ -1,7 +1,13 @@
 """Every source and step that a recipe can name. To add one, list it here."""
 
+from tilescape.analysis.playability import Playability
+from tilescape.analysis.shape import Curvature, Normals, Slope
+from tilescape.analysis.surface import Surface
+from tilescape.analysis.surroundings import Occlusion, RelativeHeight
 from tilescape.erosion.hydraulic import Hydraulic
-from tilescape.erosion.thermal import Thermal
+from tilescape.erosion.interleave import Interleave
+from tilescape.erosion.olsen import Level, OlsenHydraulic, OlsenThermal
+from tilescape.erosion.thermal import Slump, Thermal
 from tilescape.formats.file import File
 from tilescape.formats.painted import Painted
 from tilescape.model import by_kind
@@ -48,5 +54,17 @@ SOURCES = by_kind(
 
 STEPS = by_kind(
     Thermal,
+    Slump,
     Hydraulic,
+    Interleave,
+    OlsenThermal,
+    OlsenHydraulic,
+    Level,
+    Slope,
+    Normals,
+    Curvature,
+    RelativeHeight,
+    Occlusion,
+    Surface,
+    Playability,
 )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,29 +11,26 @@ import xarray as xr
 
 from tilescape.coordinates import axis_attributes
 from tilescape.errors import InputError
-from tilescape.grid import Grid, Window
+from tilescape.grid import Grid
+from tilescape.layer import HEIGHT, Layer
 from tilescape.loading import RecipeLike, load
-from tilescape.step import HEIGHT, Layer
+from tilescape.planning import source_stage, stages_of
+from tilescape.recipe import Recipe
+from tilescape.stages import Sweep
+from tilescape.step import Staged, Stencil, Step
 from tilescape.storage.finished import Finished
+from tilescape.storage.tiles import Tiles
 from tilescape.synthesis.source import Source
-from tilescape.tiling.patches import Patch
+from tilescape.tiling.patches import Computed, Reader
 from tilescape.tiling.point import lazy_layers
-from tilescape.tiling.stencil import Advanced, Pass, lazy_stencil
+from tilescape.tiling.stencil import lazy_stencil
+from tilescape.tiling.sweeps import lazy_stages
 
-# `map_overlap` lists a dozen tasks for every tile of the world, whichever are asked for. Above this
+# A graph of exchanges lists tasks for every tile of the world, whichever are asked for. Above this
 # many tiles each one evaluates its own halo instead, and a window costs only what lies near it.
 _MOST_EXCHANGING_TILES = 4096
 _WIDEST_OWN_HALO = 2048
-
-
-@dataclass(frozen=True)
-class Sourced:
-    """A reader of a source's heights."""
-
-    source: Source
-
-    def __call__(self, window: Window) -> Patch:
-        return {HEIGHT.name: self.source.heights(window)}
+_MOST_LISTED_TILES = 65536
 
 
 def tile_for(grid: Grid, tile: int | None) -> int:
@@ -55,16 +51,57 @@ def build(recipe: RecipeLike, tile: int | None = None) -> xr.Dataset:
     recipe = load(recipe)
     grid = recipe.grid
     tile = tile_for(grid, tile)
-    passes = tuple(Pass(step, 0, step.iterations) for step in recipe.steps)
-    huge = grid.tile_count(tile) > _MOST_EXCHANGING_TILES
-    if huge and sum(one.halo for one in passes) <= _WIDEST_OWN_HALO:
-        names = [layer.name for layer in recipe.layers]
-        arrays = lazy_layers(Advanced(Sourced(recipe.source), passes), names, grid, tile)
-    else:
-        arrays = lazy_layers(Sourced(recipe.source), [HEIGHT.name], grid, tile)
+    arrays = (
+        _self_contained(recipe, tile) if grid.tile_count(tile) > _MOST_EXCHANGING_TILES else None
+    )
+    if arrays is None:
+        arrays = {HEIGHT.name: lazy_source(recipe.source, grid, tile)}
         for step in recipe.steps:
-            arrays |= lazy_stencil(step, arrays, grid)
+            arrays |= lazy_step(step, arrays, grid)
     return _dataset(arrays, recipe.layers, grid, {"recipe": recipe.resolved()})
+
+
+def lazy_source(source: Source, grid: Grid, tile: int) -> Any:
+    return lazy_layers(Computed.of(source_stage(source, grid), {}), [HEIGHT], grid, tile)[
+        HEIGHT.name
+    ]
+
+
+def lazy_step(step: Step, arrays: Mapping[str, Any], grid: Grid) -> dict[str, Any]:
+    """Return the layers that a step makes of some Dask arrays."""
+    step, heights = step.resolved(grid), arrays[HEIGHT.name]
+    if heights.npartitions > _MOST_LISTED_TILES:
+        raise InputError(
+            f"a lazy {step.label} step cannot cover {heights.npartitions} tiles: bake this world, "
+            "or use a smaller one"
+        )
+    if isinstance(step, Stencil):
+        return lazy_stencil(step, arrays, grid)
+    assert isinstance(step, Staged)
+    made, _ = lazy_stages(step.stages(grid, arrays), arrays, max(heights.chunksize))
+    return {layer.name: made[layer.name].rechunk(heights.chunks) for layer in step.writes()}
+
+
+def _self_contained(recipe: Recipe, tile: int) -> dict[str, Any] | None:
+    """Return layers whose tiles each do all the work near them, if the steps reach little
+    further."""
+    stencils = [step for step in recipe.steps if isinstance(step, Stencil)]
+    stages = stages_of(recipe, _WIDEST_OWN_HALO)
+    reach = sum(step.halo(step.iterations) for step in stencils)
+    if reach > _WIDEST_OWN_HALO or not all(isinstance(stage, Sweep) for stage in stages):
+        return None
+    land: dict[str, Reader] = {}
+    arrays: dict[str, Any] = {}
+    for stage in stages:
+        assert isinstance(stage, Sweep)
+        reader = Computed.of(stage, land)
+        land |= {layer.name: reader for layer in stage.writes}
+        arrays |= lazy_layers(reader, stage.writes, stage.grid, tile)
+    return arrays
+
+
+def lazy_stored(tiles: Tiles) -> Any:
+    return lazy_layers(tiles, [tiles.layer], tiles.grid, tiles.tile)[tiles.layer.name]
 
 
 def open(store: str | os.PathLike[str], level: int = 0) -> xr.Dataset:
@@ -73,10 +110,7 @@ def open(store: str | os.PathLike[str], level: int = 0) -> xr.Dataset:
     A tile that is missing or fails its checksum raises an error when it is read.
     """
     finished = Finished.open(store)
-    arrays: dict[str, Any] = {}
-    for layer in finished.layers:
-        tiles = finished.tiles(level, (layer.name,))
-        arrays |= lazy_layers(tiles, tiles.names, tiles.grid, tiles.tile)
+    arrays = {layer.name: lazy_stored(finished.tiles(level, layer)) for layer in finished.layers}
     kept = "tilescape_format", "tilescape_version", "recipe", "recipe_digest"
     attributes = {key: finished.attributes[key] for key in kept}
     return _dataset(arrays, finished.layers, finished.levels[level], attributes)

@@ -74,3 +74,14 @@ def larger(value: float, floor: float) -> float:
 def smaller(value: float, ceiling: float) -> float:
     """Return the smaller of the two, and `ceiling` for a NaN `value`."""
     return value if value < ceiling else ceiling
+
+
+@inline
+def atan_degrees(slope: float) -> float:
+    # Halve the angle three times, to where the series converges quickly.
+    for _ in range(3):
+        slope /= 1.0 + math.sqrt(1.0 + slope * slope)
+    total = 0.0
+    for n in range(17, 0, -2):
+        total = 1.0 / n - total * slope * slope
+    return 8.0 * slope * total * (180.0 / math.pi)

@@ -125,6 +125,13 @@ class Window:
             self.rows + 2 * cells,
         )
 
+    def overlap(self, other: Window) -> Window | None:
+        """Return the cells that two windows share, if any."""
+        column, row = max(self.column, other.column), max(self.row, other.row)
+        columns = min(self.column + self.columns, other.column + other.columns) - column
+        rows = min(self.row + self.rows, other.row + other.rows) - row
+        return Window(self.grid, column, row, columns, rows) if min(columns, rows) > 0 else None
+
     def pieces(self) -> Iterator[tuple[Window, tuple[slice, slice]]]:
         """Yield the parts of the world that this window shows, each with its place in the window.
 

@@ -1,16 +1,23 @@
-"""The one rule for making an overview."""
+"""The one way to make an overview."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tilescape.grid import Floats
+from tilescape.grid import Grid, Window
 
 
-def halve(values: Floats) -> Floats:
-    """Return the mean of every two by two cells, leaving out voids. An odd edge is rounded up."""
+def halve(values: NDArray[Any], rule: str = "mean") -> NDArray[Any]:
+    """Reduce every two by two cells to one, leaving out voids. An odd edge is rounded up."""
     rows, columns = values.shape
     if rows % 2 or columns % 2:
         values = np.pad(values, ((0, rows % 2), (0, columns % 2)), mode="edge")
     quarters = values[::2, ::2], values[::2, 1::2], values[1::2, ::2], values[1::2, 1::2]
+    if rule == "first":
+        return quarters[0].copy()
+    if rule == "max":
+        return np.fmax(np.fmax(quarters[0], quarters[1]), np.fmax(quarters[2], quarters[3]))
     mean = ((quarters[0] + quarters[1]) + (quarters[2] + quarters[3])) * np.float32(0.25)
     if (ragged := np.isnan(mean)).any():
         four = np.stack([quarter[ragged] for quarter in quarters])
@@ -18,3 +25,13 @@ def halve(values: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
             mean[ragged] = np.where(known, four, 0).sum(axis=0) / known.sum(axis=0)
     return mean
+
+
+def covered(window: Window, finer: Grid) -> Window:
+    """Return the cells of a grid that a window of its half-resolution grid covers."""
+    column, row = 2 * window.column, 2 * window.row
+    columns, rows = (
+        min(2 * window.columns, finer.columns - column),
+        min(2 * window.rows, finer.rows - row),
+    )
+    return Window(finer, column, row, columns, rows)

@@ -1,9 +1,11 @@
 """The base of every parameter model: frozen, strict, and helpful about mistakes."""
 
+import math
+import operator
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from pydantic import (
@@ -12,12 +14,15 @@ from pydantic import (
     SerializationInfo,
     SerializerFunctionWrapHandler,
     ValidationError,
+    ValidationInfo,
+    field_validator,
     model_serializer,
     model_validator,
 )
 
 from tilescape.errors import InputError, suggestion
 
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _WANTED = {
     "tuple_type": "must be a list",
     "model_type": "must be a table",
@@ -50,6 +55,16 @@ class Model(BaseModel):
                 raise ValueError(f"unknown key '{key}'; {suggestion(key, cls.model_fields)}")
         return {key: _plain(value) for key, value in values.items()}
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _check_range(cls, value: Any, info: ValidationInfo) -> Any:
+        return in_range(value, cls.model_fields[str(info.field_name)].metadata)
+
+    def with_defaults(self, **defaults: Any) -> Self:
+        """Return a copy in which these values stand for any that are None."""
+        unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
+        return self.model_copy(update=unset)
+
     @model_serializer(mode="wrap")
     def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> Any:
         values = dump(self)
@@ -72,6 +87,27 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return tuple(_plain(item) for item in value)
     return value
+
+
+def in_range(value: Any, rules: Iterable[Any]) -> Any:
+    """Refuse a number with its whole range in the message, where pydantic would give one end."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < math.inf:
+        return value
+    bounds = {
+        name: getattr(rule, name)
+        for name in _BOUNDS
+        for rule in rules
+        if getattr(rule, name, None) is not None
+    }
+    if all(getattr(operator, name)(value, bound) for name, bound in bounds.items()):
+        return value
+    shown = {
+        name: f"{bound:g}" if isinstance(bound, float) else bound for name, bound in bounds.items()
+    }
+    wanted = " and ".join(f"{_BOUNDS[name]} {bound}" for name, bound in shown.items())
+    if shown.keys() == {"ge", "le"}:
+        wanted = f"from {shown['ge']} to {shown['le']}"
+    raise ValueError(f"must be {wanted}, not {value!r}")
 
 
 def by_kind(*models: type[Model]) -> dict[str, type[Model]]:

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from tilescape.datasets import lazy_stored
 from tilescape.errors import InputError
 from tilescape.formats import png
+from tilescape.layer import HEIGHT
 from tilescape.progress import Report
 from tilescape.rendering.scene import BAND, Perspective, ShadedMap, map_size
 from tilescape.rendering.view import MAX_IMAGE_SIDE, View
-from tilescape.step import HEIGHT
 from tilescape.storage.finished import Finished
-from tilescape.tiling.point import lazy_halved, lazy_layers
+from tilescape.tiling.point import lazy_halved
 from tilescape.tiling.rows import paint_rows, prepare
 from tilescape.version import __version__
 
@@ -62,10 +63,7 @@ def stored_heights(store: Finished) -> tuple[Any, float]:
     level = next(
         n for n, grid in enumerate(store.levels) if grid.columns * grid.rows <= _MOST_CELLS
     )
-    tiles = store.tiles(level, (HEIGHT.name,))
-    return lazy_layers(tiles, tiles.names, tiles.grid, tiles.tile)[
-        HEIGHT.name
-    ], tiles.grid.cell_size
+    return lazy_stored(store.tiles(level, HEIGHT)), store.levels[level].cell_size
 
 
 def preview_paths(store: Path) -> dict[str, Path]:

@@ -4,47 +4,20 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
 
 import xarray as xr
 
 from tilescape import datasets
-from tilescape.grid import Window
 from tilescape.loading import RecipeLike, load
 from tilescape.pictures import write_previews
 from tilescape.progress import Report, silent
 from tilescape.recipe import Recipe
-from tilescape.step import HEIGHT
+from tilescape.rounds import plan_bake
 from tilescape.storage.finished import Finished, local_path
-from tilescape.storage.layout import Layout, group_of, levels_of
-from tilescape.storage.tiles import Tiles
+from tilescape.storage.layout import Layout
 from tilescape.storage.workspace import Workspace
-from tilescape.tiling.patches import Reader
-from tilescape.tiling.stencil import Advanced, halo_budget, plan_rounds
-from tilescape.tiling.tasks import run_each
 
 _log = logging.getLogger("tilescape")
-# Nanoseconds to store one cell of one layer and read it back. It only weights progress.
-_STORAGE_COST = 30.0
-
-
-@dataclass(frozen=True)
-class Round:
-    """One sweep over a grid: each task reads a tile's layers and writes them."""
-
-    label: str
-    read: Reader
-    target: Tiles
-    work: float = 0.0
-    """Nanoseconds a cell, besides storage."""
-
-    def bake_tile(self, window: Window) -> None:
-        self.target.write(window, self.read(window))
-
-    def cost(self, window: Window) -> float:
-        return window.columns * window.rows * (self.work + _STORAGE_COST * len(self.target.names))
 
 
 def bake(
@@ -100,45 +73,12 @@ class Bake:
         attributes = {"recipe": recipe.resolved(), "recipe_digest": self._digest}
         layout = Layout(recipe.grid, recipe.layers, ledger.tile)
         root = layout.write_world(workspace.world, attributes)
-        rounds = plan(recipe, ledger.tile, workspace)
-        costs = [one.cost(one.target.grid.whole) for one in rounds]
+        rounds = plan_bake(recipe, ledger.tile, workspace)
+        total = sum(one.cost for one in rounds)
         for number in range(ledger.rounds_done, len(rounds)):
-            one, before = rounds[number], sum(costs[:number])
-            if one.target.folder == workspace.scratch(number):
-                layers = [layer for layer in recipe.layers if layer.name in one.target.names]
-                Layout(one.target.grid, layers, ledger.tile).write_scratch(one.target.folder)
-            _run_round(one, lambda done: report(one.label, (before + done) / sum(costs)))  # noqa: B023
-            ledger = workspace.finish_round(ledger)
+            one, before = rounds[number], sum(done.cost for done in rounds[:number])
+            for share in one.run():
+                report(one.label, (before + share * one.cost) / total)
+            still_needed = {source for later in rounds[number + 1 :] for source in later.sources}
+            ledger = workspace.finish_round(ledger, still_needed)
         workspace.commit(root)
-
-
-def _run_round(one: Round, advance: Callable[[float], None]) -> None:
-    done = one.cost(one.target.grid.whole) - sum(map(one.cost, one.target.missing()))
-    advance(done)
-    for window, _ in run_each("bake", Round.bake_tile, one, one.target.missing()):
-        done += one.cost(window)
-        advance(done)
-
-
-def plan(recipe: Recipe, tile: int, workspace: Workspace) -> list[Round]:
-    """Return a bake's rounds: the steps, a halo's worth at a time, and then the overviews."""
-    grid = recipe.grid
-    read: Reader = datasets.Sourced(recipe.source)
-    names: tuple[str, ...] = (HEIGHT.name,)
-    rounds = []
-    dealt = plan_rounds(recipe.steps, halo_budget(grid, tile))
-    for number, passes in enumerate(dealt):
-        names = tuple(dict.fromkeys([*names, *(name for one in passes for name in one.names)]))
-        folder = workspace.world if number == len(dealt) - 1 else workspace.scratch(number)
-        target = Tiles(folder, names, grid, tile)
-        kinds = dict.fromkeys(type(one.stencil).__name__.lower() for one in passes)
-        work = sum(one.count * one.stencil.cost for one in passes)
-        rounds.append(
-            Round(", ".join(kinds) or "source", Advanced(read, tuple(passes)), target, work)
-        )
-        read = target
-    levels = [
-        Tiles(workspace.world / group_of(level), names, coarse, tile)
-        for level, coarse in enumerate(levels_of(grid))
-    ]
-    return rounds + [Round("overviews", fine.halved, coarse) for fine, coarse in pairwise(levels)]

@@ -1,16 +1,24 @@
 """The public interface, which `tilescape` hands out."""
 
+from tilescape.analysis.playability import Playability
+from tilescape.analysis.shape import Curvature, Normals, Slope
+from tilescape.analysis.surface import Surface
+from tilescape.analysis.surroundings import Occlusion, RelativeHeight
 from tilescape.datasets import build, open
+from tilescape.erosion.geology import Materials, Strata
 from tilescape.erosion.hydraulic import Hydraulic
-from tilescape.erosion.thermal import Thermal
+from tilescape.erosion.interleave import Interleave
+from tilescape.erosion.olsen import Level, OlsenHydraulic, OlsenThermal
+from tilescape.erosion.thermal import Slump, Thermal
 from tilescape.errors import InputError, TilescapeError
 from tilescape.formats.file import File
 from tilescape.formats.painted import Painted
+from tilescape.layer import Layer
 from tilescape.loading import load
 from tilescape.pipeline import bake
 from tilescape.recipe import Recipe
 from tilescape.rendering.view import View
-from tilescape.step import Layer, Stencil
+from tilescape.step import Stencil
 from tilescape.synthesis.composition import (
     Add,
     Blend,
@@ -39,6 +47,7 @@ __all__ = [
     "Blend",
     "Clamp",
     "Crossover",
+    "Curvature",
     "Envelope",
     "Fbm",
     "File",
@@ -47,21 +56,34 @@ __all__ = [
     "Hybrid",
     "Hydraulic",
     "InputError",
+    "Interleave",
     "Island",
     "Layer",
+    "Level",
+    "Materials",
     "Maximum",
     "Minimum",
     "Multiply",
+    "Normals",
+    "Occlusion",
+    "OlsenHydraulic",
+    "OlsenThermal",
     "Painted",
+    "Playability",
     "Power",
     "Ramp",
     "Recipe",
+    "RelativeHeight",
     "Ridged",
     "Simplex",
+    "Slope",
+    "Slump",
     "Source",
     "Stencil",
+    "Strata",
     "Structured",
     "Subdivision",
+    "Surface",
     "Terrace",
     "Thermal",
     "TilescapeError",

@@ -16,9 +16,10 @@ from pydantic import (
 
 from tilescape.catalogue import SOURCES, STEPS
 from tilescape.grid import Grid
-from tilescape.model import Model, from_table
+from tilescape.layer import HEIGHT, Layer
+from tilescape.model import Model, from_table, reporting
 from tilescape.rendering.view import View
-from tilescape.step import HEIGHT, Layer, Stencil
+from tilescape.step import Step
 from tilescape.synthesis.source import Source, source_from, sources_in
 from tilescape.world import World
 
@@ -28,7 +29,7 @@ def _source(table: Any, info: ValidationInfo) -> Any:
 
 
 def _step(table: Any, info: ValidationInfo) -> Any:
-    return from_table(table, STEPS, {"sources": SOURCES, **(info.context or {})})
+    return from_table(table, STEPS, {"sources": SOURCES, "steps": STEPS, **(info.context or {})})
 
 
 class Recipe(Model):
@@ -39,7 +40,7 @@ class Recipe(Model):
 
     world: World = World()
     source: Annotated[SerializeAsAny[InstanceOf[Source]], BeforeValidator(_source)]
-    steps: tuple[Annotated[SerializeAsAny[InstanceOf[Stencil]], BeforeValidator(_step)], ...] = ()
+    steps: tuple[Annotated[SerializeAsAny[InstanceOf[Step]], BeforeValidator(_step)], ...] = ()
     view: View = View()
 
     @model_validator(mode="after")
@@ -47,6 +48,9 @@ class Recipe(Model):
         grid = self.grid
         for source, _ in sources_in(self):
             source.check(grid)
+        for index, step in enumerate(self.steps):
+            with reporting(field=f"steps[{index}]"):
+                step.resolved(grid)
         return self
 
     @property
@@ -55,7 +59,7 @@ class Recipe(Model):
 
     @property
     def layers(self) -> list[Layer]:
-        made = [HEIGHT, *(layer for step in self.steps for layer in step.layers)]
+        made = [HEIGHT, *(layer for step in self.steps for layer in step.writes())]
         return list({layer.name: layer for layer in made}.values())
 
     def resolved(self) -> dict[str, Any]:

@@ -8,11 +8,12 @@ from tests.helpers import after, heights, land, rough
 from tilescape import Fbm, Hydraulic
 
 
-def plain_hydraulic(a, step, wrap):
+def plain_hydraulic(a, step, wrap, rain, hardness=0, protection=0):
     """Each cell scatters to its neighbours, where the kernel gathers."""
-    w, s = a * 0, a * 0
+    w = s = wear = deposit = flow = a * 0
     for iteration in range(step.iterations):
-        w = w + step.rain * (iteration % step.rain_interval == 0)
+        shower = rain + step.rain_per_height * np.maximum(a - step.rain_base, 0)
+        w = w + shower * (iteration % step.rain_interval == 0)
         around = np.array([beside(a, offset, wrap) for offset in MOORE])
         below = a - np.fmin(a, np.fmin.reduce(around))
         above = np.fmax(a, np.fmax.reduce(around)) - a
@@ -21,9 +22,11 @@ def plain_hydraulic(a, step, wrap):
         total = sum(drops) + 2 * beyond
         outflow = np.minimum(w, total / 10)
         capacity = step.sediment_capacity * outflow
-        cut = np.clip(step.softness * (capacity - s), 0, np.maximum(below, beyond) / 2)
+        cut = np.clip(step.softness * (1 - hardness) * (capacity - s), 0, below / 2)
         settled = np.clip(step.deposition * (s - capacity), 0, above / 2)
+        cut, settled = cut * (1 - protection), settled * (1 - protection)
         a, s = a + settled - cut, s + cut - settled
+        wear, deposit, flow = wear + cut, deposit + settled, flow + outflow
         carried = np.minimum(s, capacity)
         w, s = w - outflow, s - carried
         for (j, i), drop in zip(MOORE, drops, strict=True):
@@ -31,7 +34,7 @@ def plain_hydraulic(a, step, wrap):
             w = w + np.nan_to_num(beside(outflow * share, (-j, -i), wrap))
             s = s + np.nan_to_num(beside(carried * share, (-j, -i), wrap))
         w = w * (1 - step.evaporation)
-    return {"height": a, "water": w, "sediment": s}
+    return {"height": a, "water": w, "sediment": s, "wear": wear, "deposit": deposit, "flow": flow}
 
 
 @pytest.mark.parametrize("wrap", [False, True])
@@ -41,7 +44,7 @@ def test_it_follows_the_equations_around_voids_too(wrap, relief):
     start[10:13, 20:30] = np.nan
     step = Hydraulic(iterations=8, rain=0.3, rain_interval=3, sediment_capacity=5, softness=0.3)
     result = after(step, start, wrap=wrap)
-    for name, expected in plain_hydraulic(start.astype(float), step, wrap).items():
+    for name, expected in plain_hydraulic(start.astype(float), step, wrap, 0.3).items():
         np.testing.assert_allclose(result[name], expected, atol=2e-3, err_msg=name)
 
 

@@ -16,7 +16,9 @@ def store(tmp_path):
     dem[:140, :131] = np.nan
     source = ts.File(path=write_tiff(tmp_path / "dem.tif", dem))
     ts.bake(
-        {"source": source, "steps": [ts.Hydraulic(iterations=2)]}, tmp_path / "w.zarr", tile=128
+        {"source": source, "steps": [ts.Hydraulic(iterations=2, record=False)]},
+        tmp_path / "w.zarr",
+        tile=128,
     )
     return tmp_path / "w.zarr"
 

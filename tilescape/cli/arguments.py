@@ -62,6 +62,23 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         )
     _add_engine(render)
 
+    score = command("score", "measure a store by Olsen's erosion and playability scores")
+    score.add_argument("store", metavar="STORE")
+    score.add_argument("--json", action="store_true", help="print JSON")
+    for name in "erosion", "unit", "building", "suitability":
+        score.add_argument(
+            f"--min-{name}", type=_finite, metavar="SCORE", help="exit with 1 below this"
+        )
+    for name, default in ("unit", 26.6), ("building", 7.1):
+        score.add_argument(
+            f"--{name}-slope", type=float, metavar="DEGREES", help=f"default: {default}"
+        )
+    for name, default in ("unit", 1), ("building", 9):
+        score.add_argument(
+            f"--{name}-size", type=_count, metavar="CELLS", help=f"default: {default}"
+        )
+    _add_engine(score)
+
     info = command("info", "describe a store")
     info.add_argument("store", metavar="STORE")
     info.add_argument("--json", action="store_true", help="print JSON, with the whole recipe")
@@ -83,6 +100,12 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number above 0, not '{text}'")
     return int(text)
+
+
+def _finite(text: str) -> float:
+    if not re.fullmatch(r"\d*\.?\d+([eE]-?\d+)?|\d+\.", text):
+        raise argparse.ArgumentTypeError(f"must be a number of 0 or more, not '{text}'")
+    return float(text)
 
 
 def _size(text: str) -> tuple[int, int]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from tilescape import presets as shipped
 from tilescape.cli.display import showing_progress
+from tilescape.errors import TilescapeError
 
 
 def bake(options: Namespace) -> None:
@@ -56,6 +57,31 @@ def render(options: Namespace) -> None:
             image = render_view(*stored_heights(store), view, options.size, report)
     png.write(output, image)
     print(output.resolve())
+
+
+def score(options: Namespace) -> None:
+    from tilescape.analysis.playability import Playability
+    from tilescape.model import checked
+    from tilescape.scoring import score_store
+    from tilescape.storage.finished import Finished
+
+    store = Finished.open(options.store)
+    baked = [
+        step for step in store.attributes["recipe"]["steps"] if step.get("kind") == "playability"
+    ]
+    given = {
+        name: value
+        for name in Playability.model_fields
+        if (value := getattr(options, name, None)) is not None
+    }
+    rules = checked(Playability, (baked[-1] if baked else {}) | given)
+    with _engine(options), showing_progress() as report:
+        scores = score_store(store, rules, report)
+    lines = (f"{name:12}{value:.3f}" for name, value in scores.items())
+    print(json.dumps(scores, indent=2) if options.json else "\n".join(lines))
+    for name, value in scores.items():
+        if value < (least := getattr(options, f"min_{name}") or 0):
+            raise TilescapeError(f"the {name} score is {value:.4g}, below the {least:g} asked for")
 
 
 def info(options: Namespace) -> None:

@@ -17,24 +17,50 @@ import numpy as np
 from pydantic import Field
 
 from tilescape.elementary import larger, smaller, tan_degrees
+from tilescape.erosion.geology import Geological, Rock, copy_row, surface_softness, update_covers
 from tilescape.grid import Floats, Window
 from tilescape.jit import f32, inline, kernel
-from tilescape.step import Stencil
+from tilescape.layer import HEIGHT, Patch
+from tilescape.step import InPlace, Runner
+
+_NEVER = f32(1e30)
 
 
-class Thermal(Stencil):
+class Thermal(Geological):
     """Rock falls from steep faces and piles up below, until no slope exceeds the talus angle."""
 
     kind: Literal["thermal"] = "thermal"
     talus_angle: float = Field(35.0, ge=0, lt=90)
-    """The steepest slope that stands, in degrees."""
+    """The steepest slope that stands, in degrees. Hardness divides its tangent by 1 - hardness."""
     rate: float = Field(0.1, gt=0, le=0.125)
     """c_t: the share of a slope's excess that falls in an iteration. Above 0.125 it is unstable."""
 
-    def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:
+    def runner(self, window: Window, layers: Patch) -> Runner:
         drop = tan_degrees(self.talus_angle) * window.grid.cell_size
-        _weather(state[0], count, f32(drop), f32(drop * math.sqrt(2)), f32(self.rate))
-        return state
+        rule = f32(drop), f32(drop * math.sqrt(2)), f32(self.rate)
+        heights, (rock, exposure) = layers[HEIGHT.name], self._geology(window, layers)
+        if rock.softness.size or exposure.size:
+            return lambda first, count: _weather_varied(heights, count, rock, exposure, rule)
+        return lambda first, count: _weather(heights, count, *rule)
+
+
+class Slump(InPlace):
+    """Musgrave's slumping filter: a blur along rows and columns that stops at an angle of
+    repose."""
+
+    kind: Literal["slump"] = "slump"
+    talus_angle: float = Field(45.0, ge=0, lt=90)
+    """The angle of repose, in degrees."""
+    diffusion: float = Field(0.1, gt=0, le=0.25)
+    """The share of a slope's excess that moves in an iteration. Above 0.25 it is unstable."""
+
+    def runner(self, window: Window, layers: Patch) -> Runner:
+        rule = (
+            f32(tan_degrees(self.talus_angle) * window.grid.cell_size),
+            _NEVER,
+            f32(self.diffusion),
+        )
+        return lambda first, count: _weather(layers[HEIGHT.name], count, *rule)
 
 
 @inline
@@ -71,3 +97,54 @@ def _weather(heights: Floats, count: int, side: Any, corner: Any, rate: Any) -> 
         live = slice(margin, columns - margin)
         for j in range(margin, rows - margin - 1):
             _weather_row(heights[j, live], heights[j + 1, live], owed, side, corner, rate)
+
+
+@inline
+def _exchange(here: Any, there: Any, talus: Any) -> Any:
+    """Return what a cell gains from another. Each is (height, 1 / softness, exposure)."""
+    rise = there[0] - here[0]
+    net = larger(rise - talus * there[1], f32(0)) - larger(-rise - talus * here[1], f32(0))
+    return net * (here[2] * there[2])
+
+
+@inline
+def _cell(row: Floats, i: int) -> tuple[Any, Any, Any]:
+    return row[0, i], row[1, i], row[2, i]
+
+
+@inline
+def _weather_varied_row(out: Floats, north: Floats, row: Floats, south: Floats, rule: Any) -> None:
+    side, corner, rate = rule
+    for i in range(len(out) - 2):
+        here = _cell(row, i + 1)
+        sides = _exchange(here, _cell(row, i), side) + _exchange(here, _cell(row, i + 2), side)
+        sides += _exchange(here, _cell(north, i + 1), side) + _exchange(
+            here, _cell(south, i + 1), side
+        )
+        corners = _exchange(here, _cell(north, i), corner) + _exchange(
+            here, _cell(south, i + 2), corner
+        )
+        corners += _exchange(here, _cell(north, i + 2), corner) + _exchange(
+            here, _cell(south, i), corner
+        )
+        out[i + 1] = here[0] + rate * (sides + corners)
+
+
+@kernel
+def _weather_varied(heights: Floats, count: int, rock: Rock, exposure: Floats, rule: Any) -> None:
+    """The same rule, where each cell has a talus drop and an exposure of its own."""
+    rows, columns = heights.shape
+    before, softness = np.ones((3, 3, columns), np.float32), np.ones(columns, np.float32)
+    for margin in range(count):
+        live = slice(margin, columns - margin)
+        for j in range(margin, rows - margin):
+            ground, newest = heights[j, live], before[j % 3]
+            surface_softness(softness, ground, rock, j, live)
+            for i in range(len(ground)):
+                newest[0, i], newest[1, i] = ground[i], f32(1) / softness[i]
+            if exposure.size:
+                copy_row(newest[2, : len(ground)], exposure[j, live])
+            if j >= margin + 2:
+                old, new = before[(j - 1) % 3], heights[j - 1, live]
+                _weather_varied_row(new, before[(j - 2) % 3], old, newest, rule)
+                update_covers(old[0, : len(new)], new, rock, j - 1, live, False)

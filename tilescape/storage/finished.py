@@ -10,7 +10,7 @@ from typing import Any
 
 from tilescape.errors import InputError
 from tilescape.grid import Grid
-from tilescape.step import Layer
+from tilescape.layer import Layer
 from tilescape.storage.layout import FORMAT, ROOT, group_of, levels_of
 from tilescape.storage.tiles import Tiles
 
@@ -70,13 +70,18 @@ class Finished:
     def layers(self) -> list[Layer]:
         members = self.document["consolidated_metadata"]["metadata"]
         return [
-            Layer(name, node["attributes"]["units"], node["attributes"]["long_name"])
+            Layer(
+                name,
+                node["attributes"]["units"],
+                node["attributes"]["long_name"],
+                node["data_type"],
+            )
             for name, node in members.items()
             if "/" not in name and node.get("dimension_names") == ["y", "x"]
         ]
 
-    def tiles(self, level: int, names: tuple[str, ...]) -> Tiles:
+    def tiles(self, level: int, layer: Layer) -> Tiles:
         levels = self.levels
         if not 0 <= level < len(levels):
             raise InputError(f"level: {self.path} has levels 0 to {len(levels) - 1}, not {level}")
-        return Tiles(self.path / group_of(level), names, levels[level], self.attributes["tile"])
+        return Tiles(self.path / group_of(level), layer, levels[level], self.attributes["tile"])

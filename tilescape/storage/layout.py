@@ -16,7 +16,7 @@ from zarr_cm import multiscales, proj, spatial
 
 from tilescape.coordinates import axis_attributes
 from tilescape.grid import Grid
-from tilescape.step import Layer
+from tilescape.layer import Layer, blank
 from tilescape.version import __version__
 
 FORMAT = 1
@@ -81,11 +81,11 @@ class Layout:
             group.create_array(
                 layer.name,
                 shape=grid.whole.shape,
-                dtype=np.float32,
+                dtype=layer.dtype,
                 chunks=(chunk, chunk),
                 shards=(self.tile, self.tile),
                 compressors=(codec, Crc32cCodec()),
-                fill_value=np.nan,
+                fill_value=blank(layer.dtype),
                 dimension_names=("y", "x"),
                 attributes=dict(layer.attributes),
             )

@@ -13,8 +13,7 @@ from zarr.storage import LocalStore
 
 from tilescape.errors import TilescapeError
 from tilescape.grid import Grid, Window
-from tilescape.halving import halve
-from tilescape.tiling.patches import Patch
+from tilescape.layer import Layer, Patch
 
 
 class WholeStore(LocalStore):
@@ -29,42 +28,29 @@ class WholeStore(LocalStore):
 
 @dataclass(frozen=True)
 class Tiles:
-    """The layers `names` in `folder`. Called with a window, it reads them."""
+    """One layer's array in a folder. Called with a window, it is a reader."""
 
     folder: Path
-    names: tuple[str, ...]
+    layer: Layer
     grid: Grid
     tile: int
 
     def __call__(self, window: Window) -> Patch:
-        patch: Patch = {}
-        for name in self.names:
-            with _naming_damage(self.folder / name, window):
-                store = WholeStore(self.folder, read_only=True)
-                values: Any = zarr.open_array(store, path=name, mode="r", zarr_format=3)
-                patch[name] = values[window.slices]
-        return patch
+        with _naming_damage(self.folder / self.layer.name, window):
+            array: Any = self._open(WholeStore(self.folder, read_only=True), "r")
+            return {self.layer.name: array[window.slices]}
 
-    def write(self, window: Window, patch: Patch) -> None:
-        """Write one whole tile. Each shard appears under its name complete, or not at all."""
-        for name in self.names:
-            array = zarr.open_array(LocalStore(self.folder), path=name, mode="r+", zarr_format=3)
-            array.with_config({"write_empty_chunks": True})[window.slices] = patch[name]
+    def write(self, window: Window, values: Any) -> None:
+        """Write one whole tile. Its shard appears under its name complete, or not at all."""
+        array = self._open(LocalStore(self.folder), "r+")
+        array.with_config({"write_empty_chunks": True})[window.slices] = values
 
-    def missing(self) -> Iterator[Window]:
-        """Yield the tiles that lack the shard of any layer."""
-        for window in self.grid.tiles(self.tile):
-            key = f"c/{window.row // self.tile}/{window.column // self.tile}"
-            if not all((self.folder / name / key).exists() for name in self.names):
-                yield window
+    def has(self, window: Window) -> bool:
+        key = f"c/{window.row // self.tile}/{window.column // self.tile}"
+        return (self.folder / self.layer.name / key).exists()
 
-    def halved(self, window: Window) -> Patch:
-        """Read a window of the grid that has half this resolution."""
-        column, row = 2 * window.column, 2 * window.row
-        columns = min(2 * window.columns, self.grid.columns - column)
-        rows = min(2 * window.rows, self.grid.rows - row)
-        patch = self(Window(self.grid, column, row, columns, rows))
-        return {name: halve(values) for name, values in patch.items()}
+    def _open(self, store: LocalStore, mode: Any) -> Any:
+        return zarr.open_array(store, path=self.layer.name, mode=mode, zarr_format=3)
 
 
 @contextmanager

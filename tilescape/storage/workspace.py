@@ -10,7 +10,7 @@ from __future__ import annotations
 import json
 import logging
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -106,11 +106,11 @@ class Workspace:
         self._discard()
         return self._record(Ledger(digest, tile))
 
-    def finish_round(self, ledger: Ledger) -> Ledger:
-        """Record that one more round is whole, and delete the scratch rounds before it."""
+    def finish_round(self, ledger: Ledger, still_needed: Collection[int]) -> Ledger:
+        """Record that one more round is whole, and delete the scratch that no later one reads."""
         ledger = self._record(replace(ledger, rounds_done=ledger.rounds_done + 1))
         for folder in self.scratch(0).parent.glob("*"):
-            if int(folder.name) < ledger.rounds_done - 1:
+            if int(folder.name) not in still_needed:
                 shutil.rmtree(folder)
         return ledger
 

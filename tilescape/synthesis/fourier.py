@@ -43,7 +43,7 @@ class Fourier(Source):
     def check(self, grid: Grid) -> None:
         if max(grid.columns, grid.rows) > MAX_SIDE:
             raise InputError(
-                f"world.size: a fourier source is made whole, and so is limited to {MAX_SIDE} cells "
+                f"world.size: a fourier source is made whole, so it is limited to {MAX_SIDE} cells "
                 f"a side, not {grid.columns}x{grid.rows}; fbm has no limit"
             )
 

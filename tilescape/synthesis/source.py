@@ -15,7 +15,7 @@ from pydantic_core import core_schema
 
 from tilescape.errors import InputError
 from tilescape.grid import Floats, Grid, Window
-from tilescape.model import Model, from_table
+from tilescape.model import Model, from_table, in_range
 from tilescape.synthesis.sites import Sites
 from tilescape.world import World
 
@@ -155,12 +155,9 @@ class Varies:
             raise ValueError(f"must be a number or a source, not {value!r}")
         if not isinstance(value, int | float):
             return source_from(value, info.context)
-        if not self.ge <= value <= self.le:
-            wanted = (
-                f"from {self.ge:g} to {self.le:g}" if abs(value) < math.inf else "a finite number"
-            )
-            raise ValueError(f"must be {wanted}, not {value!r}")
-        return float(value)
+        if not abs(value) < math.inf:
+            raise ValueError(f"must be a finite number, not {value!r}")
+        return float(in_range(value, [self]))
 
 
 def _dumped(value: Source | float, info: Any) -> Any:
@@ -180,3 +177,10 @@ def values_of(varying: Source | float, sites: Sites) -> Any:
 def filled(varying: Source | float, sites: Sites) -> Floats:
     """Return a new array of a field's values, or of a number."""
     return varying.evaluate(sites) if isinstance(varying, Source) else sites.full(varying)
+
+
+def over(varying: Source | float, window: Window, low: float = -1e9, high: float = 1e9) -> Floats:
+    """Return a step's parameter over a window, within its bounds. A field's voids count as zero."""
+    if not isinstance(varying, Source):
+        return np.full(window.shape, varying, np.float32)
+    return np.clip(np.nan_to_num(varying.heights(window)), low, high)

@@ -1,21 +1,16 @@
-"""Patches: the layers of one window, by name."""
+"""Readers: whatever can give the layers of a window."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tilescape.grid import Window
+from tilescape.layer import Patch, blank
+from tilescape.stages import Stage, reads
 
-Patch = dict[str, NDArray[Any]]
 Reader = Callable[[Window], Patch]
-"""Gives the layers of any window that lies inside the world."""
-
-
-def blank(dtype: np.dtype[Any]) -> float:
-    """Return what marks a void: NaN, or zero in a layer of whole numbers."""
-    return np.nan if dtype.kind == "f" else 0
+"""Gives some layers of any window that lies inside the world."""
 
 
 def read_padded(read: Reader, window: Window) -> Patch:
@@ -32,3 +27,31 @@ def read_padded(read: Reader, window: Window) -> Patch:
                 padded[name] = np.full(window.shape, blank(values.dtype), values.dtype)
             padded[name][place] = values
     return padded
+
+
+@dataclass(frozen=True, eq=False)
+class Computed:
+    """A reader of what a stage makes of other readers' layers."""
+
+    stage: Stage
+    readers: Mapping[str, Reader]
+    solution: Callable[[], Patch] = dict
+
+    @classmethod
+    def of(
+        cls, stage: Stage, land: Mapping[str, Reader], solution: Callable[[], Patch] = dict
+    ) -> "Computed":
+        """Keep only the readers that the stage uses, since this travels with every task."""
+        return cls(
+            stage, {name: land[name] for name in reads(stage)}, solution if stage.informed else dict
+        )
+
+    def __call__(self, window: Window) -> Patch:
+        done: dict[tuple[int, Window], Patch] = {}
+        patch = {}
+        for name, needed in self.stage.needs(window).items():
+            key = id(self.readers[name]), needed
+            if key not in done:
+                done[key] = read_padded(self.readers[name], needed)
+            patch[name] = done[key][name]
+        return self.stage.compute(window, patch, self.solution())

@@ -2,49 +2,45 @@
 
 from collections.abc import Sequence
 from functools import partial
+from operator import itemgetter
+from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from tilescape.grid import Floats, Grid
+from tilescape.grid import Grid
 from tilescape.halving import halve
+from tilescape.layer import Layer
 from tilescape.tiling.patches import Reader
 
 
-def lazy_layers(read: Reader, names: Sequence[str], grid: Grid, tile: int) -> dict[str, da.Array]:
-    """Return float32 layers that take one task a tile, and no work to build for any size."""
-    chunks = da.core.normalize_chunks(tile, grid.whole.shape)
-    single = len(names) == 1
+def lazy_layers(
+    read: Reader, layers: Sequence[Layer], grid: Grid, tile: int
+) -> dict[str, da.Array]:
+    """Return layers that take one task a tile, and no work to build for any size of world."""
+    single = layers[0] if len(layers) == 1 else None
     tiles = da.map_blocks(
-        partial(_tile, read, tuple(names), grid, tile),
-        chunks=chunks if single else ((len(names),), *chunks),
-        meta=np.empty((0,) * (2 if single else 3), np.float32),
-        name=f"tile-{tokenize(read, names, grid, tile)}",
+        partial(_tile, read, single, grid, tile),
+        chunks=da.core.normalize_chunks(tile, grid.whole.shape),
+        meta=np.empty((0, 0), single.dtype if single else object),
+        name=f"tile-{tokenize(read, layers, grid, tile)}",
     )
     if single:
-        return {names[0]: tiles}
-    # Dask's own indexing would list every tile of the world, so drop the axis block by block.
-    meta = np.empty((0, 0), np.float32)
+        return {single.name: tiles}
     return {
-        name: da.blockwise(_pick, "yx", tiles, "lyx", index, None, meta=meta)
-        for index, name in enumerate(names)
+        layer.name: tiles.map_blocks(itemgetter(layer.name), meta=np.empty((0, 0), layer.dtype))
+        for layer in layers
     }
 
 
-def _tile(
-    read: Reader, names: tuple[str, ...], grid: Grid, tile: int, block_id: tuple[int, ...] = ()
-) -> Floats:
-    patch = read(grid.tile_at(block_id[-2], block_id[-1], tile))
-    return patch[names[0]] if len(names) == 1 else np.stack([patch[name] for name in names])
+def _tile(read: Reader, single: Layer | None, grid: Grid, tile: int, block_id: Any = None) -> Any:
+    patch = read(grid.tile_at(block_id[0], block_id[1], tile))
+    return patch[single.name] if single else patch
 
 
-def _pick(blocks: list[Floats], index: int) -> Floats:
-    return blocks[0][index]
-
-
-def lazy_halved(layer: da.Array) -> da.Array:
+def lazy_halved(layer: da.Array, rule: str = "mean") -> da.Array:
     """Return a layer at half its resolution, as an overview in a store would have it."""
     even = layer.rechunk(2048)
     chunks = tuple(tuple(-(-size // 2) for size in axis) for axis in even.chunks)
-    return even.map_blocks(halve, chunks=chunks, meta=np.empty((0, 0), np.float32))
+    return even.map_blocks(halve, rule, chunks=chunks, meta=np.empty((0, 0), layer.dtype))

@@ -6,7 +6,8 @@ halo that it reads from the round before.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
@@ -16,8 +17,9 @@ import numpy as np
 
 from tilescape.errors import InputError
 from tilescape.grid import Floats, Grid, Window
+from tilescape.layer import HEIGHT, Patch
+from tilescape.stages import Around, Sweep
 from tilescape.step import Stencil
-from tilescape.tiling.patches import Patch, Reader, read_padded
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,11 @@ class Pass:
 
     @property
     def halo(self) -> int:
-        return self.count * self.stencil.radius
+        return self.stencil.halo(self.count)
 
     @property
     def names(self) -> list[str]:
-        return [layer.name for layer in self.stencil.layers]
+        return [layer.name for layer in self.stencil.writes()]
 
     def run(self, state: Floats, window: Window) -> Floats:
         """Advance a (layer, y, x) array of a window and its halo, and return the window's part."""
@@ -60,11 +62,11 @@ def plan_rounds(stencils: Sequence[Stencil], budget: int) -> list[list[Pass]]:
         first = 0
         while True:
             room = budget - sum(one.halo for one in rounds[-1])
-            if room < stencil.radius and room < budget:
+            if room < stencil.halo(1) and room < budget:
                 rounds.append([])
                 continue
-            fits = max(room // stencil.radius, 1) if stencil.radius else stencil.iterations
-            count = min(fits, stencil.iterations - first)
+            left = stencil.iterations - first
+            count = min(max(bisect_right(range(1, left + 1), room, key=stencil.halo), 1), left)
             rounds[-1].append(Pass(stencil, first, count))
             first += count
             if first == stencil.iterations:
@@ -72,40 +74,45 @@ def plan_rounds(stencils: Sequence[Stencil], budget: int) -> list[list[Pass]]:
     return rounds
 
 
-@dataclass(frozen=True)
-class Advanced:
-    """A reader of what `passes` make of another reader's layers."""
+def as_sweep(passes: Sequence[Pass], grid: Grid, present: Collection[str]) -> Sweep:
+    """Return the stage that runs one round's passes on a tile and the sum of their halos."""
+    layers = {layer.name: layer for one in passes for layer in one.stencil.writes()}
+    needs = Around(
+        tuple(name for name in layers if name in present), sum(one.halo for one in passes)
+    )
+    label = ", ".join(dict.fromkeys(one.stencil.label for one in passes))
+    cost = sum(one.count * one.stencil.cost for one in passes)
+    return Sweep(
+        label, grid, needs, partial(_run_passes, tuple(passes)), tuple(layers.values()), cost=cost
+    )
 
-    read: Reader
-    passes: tuple[Pass, ...]
 
-    def __call__(self, window: Window) -> Patch:
-        outer = window.grown(sum(one.halo for one in self.passes))
-        patch = read_padded(self.read, outer)
-        for one in self.passes:
-            state = np.full((len(one.names), *outer.shape), np.nan, np.float32)
-            for _, place in outer.pieces():
-                for layer, name in zip(state, one.names, strict=True):
-                    layer[place] = patch[name][place] if name in patch else 0
-            inner = outer.grown(-one.halo)
-            patch = {name: values[inner.within(outer)] for name, values in patch.items()}
-            patch.update(zip(one.names, one.run(state, inner), strict=True))
-            outer = inner
-        return patch
+def _run_passes(passes: tuple[Pass, ...], window: Window, patch: Patch, solution: Patch) -> Patch:
+    outer = window.grown(sum(one.halo for one in passes))
+    for one in passes:
+        state = np.full((len(one.names), *outer.shape), np.nan, np.float32)
+        for _, place in outer.pieces():
+            for layer, name in zip(state, one.names, strict=True):
+                layer[place] = patch[name][place] if name in patch else 0
+        inner = outer.grown(-one.halo)
+        patch = {name: values[inner.within(outer)] for name, values in patch.items()}
+        patch.update(zip(one.names, one.run(state, inner), strict=True))
+        outer = inner
+    return patch
 
 
 def lazy_stencil(
     stencil: Stencil, layers: Mapping[str, da.Array], grid: Grid
 ) -> dict[str, da.Array]:
     """Return the stencil's layers after all its iterations, in the chunks that they came in."""
-    names = [layer.name for layer in stencil.layers]
-    like = next(iter(layers.values()))
-    budget = max(halo_budget(grid, int(max(like.chunksize))), stencil.radius)
+    names = [layer.name for layer in stencil.writes()]
+    like = layers[HEIGHT.name]
+    budget = max(halo_budget(grid, int(max(like.chunksize))), stencil.halo(1))
     # map_overlap takes a halo from adjacent chunks only, so none may be thinner than the halo.
-    budget = min(budget, max(min(grid.columns, grid.rows), stencil.radius))
+    budget = min(budget, max(min(grid.columns, grid.rows), stencil.halo(1)))
     chunks = tuple(_at_least(axis, budget) for axis in like.chunks)
     state = da.stack([layers.get(name, da.zeros_like(like, np.float32)) for name in names])
-    state = state.rechunk((-1, *chunks))
+    state = state.astype(np.float32).rechunk((-1, *chunks))
     for (one,) in plan_rounds([stencil], budget):
         # Along an axis shorter than the halo there is one chunk, which pads itself.
         depth = tuple(one.halo if one.halo <= size else 0 for size in grid.whole.shape)
@@ -118,7 +125,7 @@ def lazy_stencil(
             allow_rechunk=False,
             chunks=state.chunks,
             meta=np.empty((0, 0, 0), np.float32),
-            token=type(stencil).__name__.lower(),
+            token=stencil.label,
         )
     return {name: state[index].rechunk(like.chunks) for index, name in enumerate(names)}
 

@@ -1,0 +1,1 @@
+"""Steps that measure the land, and add what they find as layers."""

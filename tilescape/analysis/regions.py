@@ -1,0 +1,99 @@
+"""The largest connected area of a mask, exact across blocks and across a wrapped edge.
+
+Each block labels its own areas, and reports those that reach its perimeter and its largest other
+one. The solve joins labels across the seams. Cells connect through their four sides.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tilescape.grid import Window
+from tilescape.jit import kernel
+from tilescape.layer import Patch
+from tilescape.seams import Seams, cell_of, node_of, perimeter, root_of
+
+Mask = NDArray[np.bool_]
+
+
+@kernel
+def _label(mask: Mask) -> Any:
+    """Label each area with the flat index of its first cell, and the rest with -1."""
+    rows, columns = mask.shape
+    labels = np.full(rows * columns, -1, np.int32)
+    for j in range(rows):
+        for i in range(columns):
+            if mask[j, i]:
+                at, joined = j * columns + i, i > 0 and mask[j, i - 1]
+                labels[at] = labels[at - 1] if joined else at
+                if j > 0 and mask[j - 1, i] and not (joined and mask[j - 1, i - 1]):
+                    one, other = root_of(labels, at), root_of(labels, at - columns)
+                    labels[max(one, other)] = min(one, other)
+    for at in range(len(labels)):
+        if labels[at] >= 0:
+            labels[at] = labels[labels[at]]
+    return labels.reshape(rows, columns)
+
+
+def _names(labels: Any, block: Window) -> Any:
+    """Turn a block's labels into the world's flat index of the same first cells."""
+    row, column = np.divmod(labels.astype(np.int64), block.columns)
+    return (block.row + row) * block.grid.columns + block.column + column
+
+
+def summarise(mask: Mask, block: Window) -> Patch:
+    labels = _label(np.ascontiguousarray(mask))
+    areas, rim = np.bincount(labels[labels >= 0], minlength=1), perimeter(labels)
+    inner = areas.copy()
+    inner[rim[rim >= 0]] = 0
+    kept = np.unique(np.append(rim[rim >= 0], inner.argmax()))
+    places = np.where(rim < 0, -1, np.searchsorted(kept, rim)).astype(np.int32)
+    return {"names": _names(kept, block), "areas": areas[kept], "rim": places}
+
+
+def largest(seams: Seams, summaries: list[Patch]) -> Patch:
+    """Return the names of the largest area's parts. Of equal areas, the first in the world wins."""
+    names, areas = (
+        np.concatenate([summary[key] for summary in summaries]) for key in ("names", "areas")
+    )
+    firsts = np.cumsum([0, *(len(summary["names"]) for summary in summaries)])
+    rim = np.concatenate(
+        [
+            np.where(one["rim"] < 0, -1, one["rim"] + first)
+            for one, first in zip(summaries, firsts, strict=False)
+        ]
+    )
+    roots = _join(seams, rim, names)
+    totals = np.bincount(roots, areas)
+    tied = np.flatnonzero(totals == totals.max())
+    return {"parts": np.sort(names[roots == tied[names[tied].argmin()]])}
+
+
+@kernel
+def _join(seams: Seams, rim: Any, names: Any) -> Any:
+    parents = np.arange(len(names))
+    for block in range(len(seams.starts) - 1):
+        for node in range(seams.starts[block], seams.starts[block + 1]):
+            column, row = cell_of(seams, block, node - seams.starts[block])
+            for beside in node_of(seams, column + 1, row), node_of(seams, column, row + 1):
+                if rim[node] >= 0 and beside >= 0 and rim[beside] >= 0:
+                    one, other = root_of(parents, rim[node]), root_of(parents, rim[beside])
+                    first, later = (one, other) if names[one] < names[other] else (other, one)
+                    parents[later] = first
+    for part in range(len(parents)):
+        parents[part] = root_of(parents, part)
+    return parents
+
+
+def members(mask: Mask, block: Window, solution: Patch) -> Mask:
+    """Return the cells of a block that belong to the largest area."""
+    labels, width = _label(np.ascontiguousarray(mask)), block.grid.columns
+    first, last = np.searchsorted(
+        solution["parts"], [block.row * width, (block.row + block.rows) * width]
+    )
+    row, column = np.divmod(solution["parts"][first:last], width)
+    here = (column >= block.column) & (column < block.column + block.columns)
+    chosen = np.zeros(labels.size + 1, bool)
+    chosen[(row[here] - block.row) * block.columns + column[here] - block.column] = True
+    return chosen[labels]

@@ -1,0 +1,124 @@
+"""How a cell stands among the land around it: relative height and ambient occlusion."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from tilescape.analysis.local import Local, inside
+from tilescape.elementary import cos_degrees, larger, sin_degrees
+from tilescape.errors import InputError
+from tilescape.grid import Floats, Grid, Window
+from tilescape.jit import f32, kernel
+from tilescape.layer import HEIGHT, Layer, Patch
+
+_FARTHEST = 512
+_DIRECTIONS = 16
+
+
+class _Within(Local):
+    distance: float | None = Field(None, gt=0, le=1e12)
+    """How far around a cell counts, in metres: 24 cells by default, and at most 512."""
+
+    def halo(self, grid: Grid) -> int:
+        return max(round((self.distance or 0) / grid.cell_size), 1)
+
+    def resolved(self, grid: Grid) -> Self:
+        if self.halo(grid) > _FARTHEST:
+            most = _FARTHEST * grid.cell_size
+            raise InputError(
+                f"distance must be at most {_FARTHEST} cells, which is {most:g} m here"
+            )
+        return self.with_defaults(distance=24 * grid.cell_size)
+
+
+class RelativeHeight(_Within):
+    """Adds `relative_height`, in metres: the height above a mean that favours the nearest land."""
+
+    layers: ClassVar[tuple[Layer, ...]] = (
+        Layer("relative_height", "m", "height above the surroundings"),
+    )
+    kind: Literal["relative-height"] = "relative-height"
+
+    def measure(self, window: Window, patch: Patch) -> list[Floats]:
+        return [relative_height(patch[HEIGHT.name], self.halo(window.grid))]
+
+
+def relative_height(heights: Floats, halo: int) -> Floats:
+    """Return heights less their mean under a tent that reaches across the halo, leaving out
+    voids."""
+    known = ~np.isnan(heights)
+    total = _under_tent(np.where(known, heights, 0).astype(np.float64), halo)
+    weight = (
+        (halo + 1.0) ** 4
+        if known.all()
+        else np.maximum(_under_tent(known.astype(np.float64), halo), 1)
+    )
+    return (inside(heights, halo) - total / weight).astype(np.float32)
+
+
+@kernel
+def _under_tent(values: Any, halo: int) -> Any:
+    """Sum afresh for each cell: a running sum would depend on where the tile begins."""
+    out = np.zeros((values.shape[0] - 2 * halo, values.shape[1] - 2 * halo))
+    line = np.empty(values.shape[1])
+    for j in range(len(out)):
+        line[:] = 0.0
+        for step in range(2 * halo + 1):
+            weight, row = halo + 1.0 - abs(step - halo), values[j + step]
+            for i in range(len(line)):
+                line[i] += weight * row[i]
+        for step in range(2 * halo + 1):
+            weight, shifted = halo + 1.0 - abs(step - halo), line[step:]
+            for i in range(out.shape[1]):
+                out[j, i] += weight * shifted[i]
+    return out
+
+
+class Occlusion(_Within):
+    """Adds `occlusion`, from 0 in the open to 1: the share of an even sky's light that land
+    hides."""
+
+    layers: ClassVar[tuple[Layer, ...]] = (Layer("occlusion", "1", "ambient occlusion"),)
+    kind: Literal["occlusion"] = "occlusion"
+
+    def measure(self, window: Window, patch: Patch) -> list[Floats]:
+        return [occlusion(patch[HEIGHT.name], self.halo(window.grid), window.grid.cell_size)]
+
+
+def occlusion(heights: Floats, halo: int, cell_size: float) -> Floats:
+    """Return the mean of sin^2 of the horizon's angle, which is what a level surface loses."""
+    reaches = [1.5]
+    while reaches[-1] < halo:
+        reaches.append(reaches[-1] * 1.4)
+    bearings = [360 * (n + 0.5) / _DIRECTIONS for n in range(_DIRECTIONS)]
+    offsets = np.array(
+        [
+            [
+                (round(min(r, halo) * sin_degrees(b)), round(min(r, halo) * cos_degrees(b)))
+                for r in reaches
+            ]
+            for b in bearings
+        ]
+    )
+    return _occlusion(np.ascontiguousarray(heights), halo, offsets, cell_size)
+
+
+@kernel
+def _occlusion(heights: Floats, halo: int, offsets: Any, cell_size: float) -> Floats:
+    out = np.zeros((heights.shape[0] - 2 * halo, heights.shape[1] - 2 * halo), np.float32)
+    horizon = np.empty(out.shape[1], np.float32)
+    for j in range(len(out)):
+        here = heights[j + halo, halo:]
+        for ray in offsets:
+            horizon[:] = 0.0
+            for down, across in ray:
+                there = heights[j + halo + down, halo + across :]
+                per_metre = f32(1.0 / (cell_size * np.sqrt(down * down + across * across)))
+                for i in range(len(horizon)):
+                    horizon[i] = larger((there[i] - here[i]) * per_metre, horizon[i])
+            for i in range(len(horizon)):
+                out[j, i] += (f32(1) - f32(1) / (f32(1) + horizon[i] * horizon[i])) / f32(
+                    len(offsets)
+                )
+    return out

@@ -1,0 +1,116 @@
+"""The erosion models of Olsen 2004. sharing.py and sweeping.py have their equations.
+
+The paper's heights run from 0 to 1 on N = 512 cells, and are drawn N/16 cells high. So its
+threshold T = k/N is a slope of k/16, and its 0.01 of rain is 0.32 cells. As in the paper, T is the
+drop over one cell's side, even toward a diagonal neighbour. Nothing crosses an open edge.
+"""
+
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from tilescape.elementary import tan_degrees
+from tilescape.erosion import sharing, sweeping
+from tilescape.erosion.hydraulic import SEDIMENT, WATER
+from tilescape.grid import Grid, Window
+from tilescape.jit import f32
+from tilescape.layer import HEIGHT, Layer, Patch
+from tilescape.step import InPlace, Runner
+
+
+class Level(InPlace):
+    """Olsen's new algorithm: gentle slopes are levelled and steep ones kept, for room to build
+    on."""
+
+    cost: ClassVar[float] = 2.0
+
+    kind: Literal["level"] = "level"
+    talus_angle: float = Field(45.0, ge=0, lt=90)
+    """Slopes up to this are levelled, in degrees. 45 is the paper's T = 16/N, and 26.6 its 8/N."""
+
+    def halo(self, count: int) -> int:
+        return sweeping.halo(count)
+
+    def resolved(self, grid: Grid) -> Self:
+        sweeping.check(grid)
+        return self
+
+    def runner(self, window: Window, layers: Patch) -> Runner:
+        rule = f32(0), f32(tan_degrees(self.talus_angle) * window.grid.cell_size), f32(0)
+        return lambda first, count: sweeping.sweep(
+            [layers[HEIGHT.name]], window, first, count, rule
+        )
+
+
+class _TwoForms(InPlace):
+    fast: bool = False
+    """The optimised form: in place, and toward the lowest diagonal neighbour only."""
+
+    def halo(self, count: int) -> int:
+        return sweeping.halo(count) if self.fast else 2 * count
+
+    def resolved(self, grid: Grid) -> Self:
+        if self.fast:
+            sweeping.check(grid)
+        return self
+
+
+class OlsenThermal(_TwoForms):
+    """Olsen's thermal erosion, in its reference form or its fast one."""
+
+    kind: Literal["olsen-thermal"] = "olsen-thermal"
+    talus_angle: float = Field(14.0, ge=0, lt=90)
+    """The steepest slope that stands, in degrees. 14 is the paper's T = 4/N."""
+    rate: float = Field(0.5, gt=0, le=0.5)
+    """c: the share of the greatest excess that falls, in the reference form. More would
+    oscillate."""
+
+    def runner(self, window: Window, layers: Patch) -> Runner:
+        heights, talus = (
+            layers[HEIGHT.name],
+            f32(tan_degrees(self.talus_angle) * window.grid.cell_size),
+        )
+        if self.fast:
+            rule = talus, f32(np.inf), f32(0)
+            return lambda first, count: sweeping.sweep([heights], window, first, count, rule)
+        return lambda first, count: sharing.crumble(heights, count, talus, f32(self.rate))
+
+
+class OlsenHydraulic(_TwoForms):
+    """Olsen's hydraulic erosion, after Benes and Forsbach, in its reference form or its fast
+    one."""
+
+    cost: ClassVar[float] = 4.0
+
+    kind: Literal["olsen-hydraulic"] = "olsen-hydraulic"
+    iterations: int = Field(100, ge=0, le=1_000_000)
+    """How many times the step is applied."""
+    rain: float | None = Field(None, ge=0, le=1e6)
+    """K_r: the rain of one iteration, in metres. By default it is the paper's, 0.32 cells."""
+    solubility: float = Field(0.01, ge=0, le=0.1)
+    """K_s: the ground that a unit of water dissolves in an iteration, in the reference form."""
+    evaporation: float = Field(0.5, ge=0.05, le=1)
+    """K_e: the share of the water that dries in an iteration. With less, lakes dissolve their
+    beds."""
+    sediment_capacity: float = Field(0.01, ge=0, le=0.1)
+    """K_c: the sediment that a unit of water holds. In the fast form it always holds this much."""
+
+    def writes(self) -> tuple[Layer, ...]:
+        return (HEIGHT, WATER) if self.fast else (HEIGHT, WATER, SEDIMENT)
+
+    def resolved(self, grid: Grid) -> Self:
+        return super().resolved(grid).with_defaults(rain=0.32 * grid.cell_size)
+
+    def runner(self, window: Window, layers: Patch) -> Runner:
+        state, rain = (
+            [layers[layer.name] for layer in self.writes()],
+            f32(self.resolved(window.grid).rain),
+        )
+        dries, capacity = f32(self.evaporation), f32(self.sediment_capacity)
+        if self.fast:
+            return lambda first, count: sweeping.sweep(
+                state, window, first, count, (rain, capacity, dries)
+            )
+        rule = rain, f32(self.solubility), dries, capacity
+        return lambda first, count: sharing.dissolve(tuple(state), count, rule)

@@ -1,0 +1,34 @@
+"""When it rains, and how much (Musgrave, Kolb and Mace 1989, section 4.1)."""
+
+import math
+
+import numpy as np
+
+from tilescape.elementary import exp2
+from tilescape.grid import Floats
+from tilescape.hashing import fraction
+
+_OCTAVES = 10
+
+
+def showers(first: int, count: int, interval: int, variability: float, seed: int) -> Floats:
+    """Return what multiplies the rain in each iteration: 0 between showers, and 1 on average in
+    one."""
+    sizes = np.zeros(count, np.float32)
+    for iteration in range(first + -first % interval, first + count, interval):
+        sizes[iteration - first] = (
+            _flood(iteration // interval, variability, seed) if variability else 1
+        )
+    return sizes
+
+
+def _flood(shower: int, variability: float, seed: int) -> float:
+    """Return a log-normal number whose logarithm is 1/f noise over the showers.
+
+    Octave k draws a new number every 2^k showers, and all have the same variance (Voss's method).
+    """
+    draws = (
+        fraction(seed, "rain", k, (shower + (1 << k >> 1)) >> k) - 0.5 for k in range(_OCTAVES)
+    )
+    pink = math.fsum(draws) * math.sqrt(12 / _OCTAVES)
+    return exp2((variability * pink - variability * variability / 2) * 1.4426950408889634)

@@ -1,0 +1,141 @@
+"""The rounds of a bake: each runs one stage, from what is stored to what is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+from tilescape.grid import Grid, Window
+from tilescape.halving import covered, halve
+from tilescape.layer import HEIGHT, Layer, Patch
+from tilescape.planning import stages_of
+from tilescape.recipe import Recipe
+from tilescape.stages import Solve, Stage, Sweep, reads
+from tilescape.storage import solutions
+from tilescape.storage.layout import Layout, group_of, levels_of
+from tilescape.storage.tiles import Tiles
+from tilescape.storage.workspace import Workspace
+from tilescape.tiling.patches import Computed, Reader
+from tilescape.tiling.perimeter import summarise
+from tilescape.tiling.stencil import halo_budget
+from tilescape.tiling.tasks import run_each
+
+# Nanoseconds to store one cell of one layer and read it back. It only weights progress.
+_STORAGE_COST = 30.0
+
+
+@dataclass(frozen=True)
+class Round:
+    """A stage, with where it reads and where it writes."""
+
+    computed: Computed
+    targets: tuple[Tiles, ...]
+    scratch: Path
+    sources: frozenset[int]
+    """The earlier rounds whose output it reads."""
+
+    @property
+    def label(self) -> str:
+        return self.computed.stage.label
+
+    @property
+    def cost(self) -> float:
+        stage = self.computed.stage
+        return (
+            stage.grid.columns * stage.grid.rows * (stage.cost + _STORAGE_COST * len(self.targets))
+        )
+
+    def run(self) -> Iterator[float]:
+        """Do whatever is still missing, and yield the share that is done as it grows."""
+        stage = self.computed.stage
+        if isinstance(stage, Solve):
+            summaries: list[Patch] = []
+            yield from summarise(self.computed, summaries)
+            solutions.save(self.scratch, stage.solve(summaries))
+            return
+        tile = self.targets[0].tile
+        passing = [target.layer for target in self.targets if target.folder == self.scratch]
+        Layout(stage.grid, passing, tile).write_scratch(self.scratch)
+        count = stage.grid.tile_count(tile)
+        done = count - sum(1 for _ in self._missing())
+        yield done / count
+        for _ in run_each("bake", Round._bake_tile, self, self._missing()):
+            done += 1
+            yield done / count
+
+    def _missing(self) -> Iterator[Window]:
+        first = self.targets[0]
+        for window in first.grid.tiles(first.tile):
+            if not all(target.has(window) for target in self.targets):
+                yield window
+
+    def _bake_tile(self, window: Window) -> None:
+        patch = self.computed(window)
+        for target in self.targets:
+            target.write(window, patch[target.layer.name])
+
+
+def plan_bake(recipe: Recipe, tile: int, workspace: Workspace) -> list[Round]:
+    """Return a bake's rounds. A layer's last value goes to the world, and others to scratch."""
+    stages = stages_of(recipe, halo_budget(recipe.grid, tile))
+    last_write = {
+        layer.name: stage for stage in stages if isinstance(stage, Sweep) for layer in stage.writes
+    }
+    land: dict[str, Reader] = {}
+    made_in: dict[str, int] = {}
+    solution: Callable[[], Patch] = dict
+    solved_in, rounds = -1, list[Round]()
+    if len(stages) > 1 and _replaces_height(stages[1]):
+        # The first step evaluates the source over its own halo, which saves storing it.
+        land[HEIGHT.name] = Computed.of(stages.pop(0), {})
+    for number, stage in enumerate(stages):
+        scratch, targets = workspace.scratch(number), []
+        sources = {made_in.get(name, -1) for name in reads(stage)} | {
+            solved_in if stage.informed else -1
+        }
+        computed = Computed.of(stage, land, solution)
+        if isinstance(stage, Solve):
+            solution, solved_in = partial(solutions.load, scratch), number
+        else:
+            for layer in stage.writes:
+                final = layer in recipe.layers and last_write[layer.name] is stage
+                targets.append(
+                    Tiles(workspace.world if final else scratch, layer, stage.grid, tile)
+                )
+                land[layer.name], made_in[layer.name] = targets[-1], number
+        rounds.append(Round(computed, tuple(targets), scratch, frozenset(sources)))
+
+    for level, (finer, grid) in enumerate(pairwise(levels_of(recipe.grid)), 1):
+        layers = tuple(recipe.layers)
+        stage = Sweep(
+            "overviews", grid, partial(_beneath, layers, finer), partial(_halved, layers), layers
+        )
+        halves = {
+            layer.name: Tiles(workspace.world / group_of(level), layer, grid, tile)
+            for layer in layers
+        }
+        rounds.append(
+            Round(
+                Computed.of(stage, land),
+                tuple(halves.values()),
+                workspace.scratch(len(rounds)),
+                frozenset(),
+            )
+        )
+        land = dict(halves)
+    return rounds
+
+
+def _replaces_height(stage: Stage) -> bool:
+    return isinstance(stage, Sweep) and HEIGHT in stage.writes
+
+
+def _beneath(layers: tuple[Layer, ...], finer: Grid, window: Window) -> dict[str, Window]:
+    return {layer.name: covered(window, finer) for layer in layers}
+
+
+def _halved(layers: tuple[Layer, ...], window: Window, patch: Patch, solution: Patch) -> Patch:
+    return {layer.name: halve(patch[layer.name], layer.overview) for layer in layers}

@@ -1,0 +1,100 @@
+"""Stages: how a step says what must be computed from what, with no word of where or in what tiles.
+
+A step that needs the whole world follows the perimeter pattern: a `Solve` summarises each block and
+combines the summaries, and a `Sweep` then finishes each tile with the solution.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tilescape.grid import Grid, Window
+from tilescape.layer import Layer, Patch
+
+Needs = Callable[[Window], dict[str, Window]]
+"""Gives the window of each layer that is read for a window. They may overhang the world."""
+Compute = Callable[[Window, Patch, Patch], Patch]
+"""Takes a window, the layers that it needs and the latest solution. It changes none of them."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Makes layers, one window at a time. The result must not depend on the windows."""
+
+    label: str
+    grid: Grid
+    needs: Needs
+    compute: Compute
+    writes: tuple[Layer, ...]
+    informed: bool = False
+    """Whether it uses the solution of the last `Solve`."""
+    cost: float = 10.0
+    """Roughly the nanoseconds that a cell takes. It only weights progress."""
+
+
+@dataclass(frozen=True)
+class Solve:
+    """Summarises every block of a grid, and solves the list of summaries in one task.
+
+    Blocks are fixed to the world and are not the user's tiles, so a solution cannot depend on
+    those.
+    """
+
+    label: str
+    grid: Grid
+    needs: Needs
+    compute: Compute
+    solve: Callable[[list[Patch]], Patch]
+    block: int
+    informed: bool = False
+    cost: float = 10.0
+
+
+Stage = Sweep | Solve
+
+
+def reads(stage: Stage) -> list[str]:
+    return list(stage.needs(stage.grid.tile_at(0, 0, 1)))
+
+
+@dataclass(frozen=True)
+class Around:
+    """Needs a halo around a window, or around all the blocks that the window touches."""
+
+    names: tuple[str, ...]
+    halo: int = 0
+    block: int = 1
+
+    def __call__(self, window: Window) -> dict[str, Window]:
+        return dict.fromkeys(self.names, self.outer(window))
+
+    def outer(self, window: Window) -> Window:
+        grid, side = window.grid, self.block
+        west, north = window.column // side * side, window.row // side * side
+        east = min(-(-(window.column + window.columns) // side) * side, grid.columns)
+        south = min(-(-(window.row + window.rows) // side) * side, grid.rows)
+        return Window(grid, west, north, east - west, south - north).grown(self.halo)
+
+    def assemble(
+        self, window: Window, patch: Patch, finish: Callable[[int, Window, Patch], Patch]
+    ) -> Patch:
+        """Return a window's part of `finish(number, block, its patch)` for the blocks it
+        touches."""
+        grid, side, outer = window.grid, self.block, self.outer(window)
+        result: Patch = {}
+        for row in range(window.row // side, -(-(window.row + window.rows) // side)):
+            for column in range(
+                window.column // side, -(-(window.column + window.columns) // side)
+            ):
+                block = grid.tile_at(row, column, side)
+                place, shared = block.grown(self.halo).within(outer), block.overlap(window)
+                assert shared is not None
+                part = {name: patch[name][place] for name in self.names}
+                for name, values in finish(
+                    row * -(-grid.columns // side) + column, block, part
+                ).items():
+                    if name not in result:
+                        result[name] = np.empty(window.shape, values.dtype)
+                    result[name][shared.within(window)] = values[shared.within(block)]
+        return result
