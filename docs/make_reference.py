@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from tilescape import View, World
+from tilescape import Materials, Strata, View, World
 from tilescape.catalogue import SOURCES, STEPS
 from tilescape.model import Model
 from tilescape.synthesis.contours import Contour
@@ -15,7 +15,7 @@ from tilescape.synthesis.envelope import Pyramid
 from tilescape.synthesis.fractals import BASES
 from tilescape.synthesis.source import Varies
 
-PARTS = (Pyramid, Contour)
+PARTS = (Pyramid, Contour, Materials, Strata)
 PAGE = Path(__file__).with_name("reference.md")
 _BOUNDS = {"gt": "> {}", "ge": ">= {}", "lt": "< {}", "le": "<= {}"}
 

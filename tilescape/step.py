@@ -94,6 +94,6 @@ class InPlace(Stencil):
     def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:
         layers = {layer.name: values for layer, values in zip(self.writes(), state, strict=True)}
         self.runner(window, layers)(first_iteration, count)
-        if len(state) > 1:
-            np.copyto(state, np.nan, where=np.isnan(layers[HEIGHT.name]))
+        if len(state) > 1 and (void := np.isnan(layers[HEIGHT.name])).any():
+            np.copyto(state, np.nan, where=void)
         return state

@@ -49,31 +49,33 @@ def _total_drop(level: Any, i: int) -> Any:
 
 
 @inline
-def _survey_row(cells: Any, rows: Any, brink: Any, site: Floats) -> None:
-    """Find each cell's total drop, and how far its ground may fall and rise."""
+def _survey_row(cells: Any, rows: Any, brinks: Any, margin: int, site: Floats) -> None:
+    """Find each cell's total drop, and the changes that would level it with its extreme neighbours."""
     (ground, water, _), (north, row, south) = cells, rows
     level = north[0], row[0], south[0]
     for i in range(len(ground) - 2):
         n = i + 1
-        below = ground[n] - smaller(north[1, n], smaller(row[1, n], south[1, n]))
-        above = larger(north[2, n], larger(row[2, n], south[2, n])) - ground[n]
-        drop_beyond = above + water[n] if brink[n] else f32(0)
-        site[0, n] = _total_drop(level, i) + (drop_beyond + drop_beyond)
-        site[1, n], site[2, n] = f32(0.5) * below, f32(0.5) * above
+        site[0, n] = _total_drop(level, i)
+        site[1, n] = smaller(north[1, n], smaller(row[1, n], south[1, n])) - ground[n]
+        site[2, n] = larger(north[2, n], larger(row[2, n], south[2, n])) - ground[n]
+    for column in brinks:
+        n = column - margin
+        if 0 <= n < len(ground):
+            site[0, n] += f32(2) * (site[2, n] + water[n])
 
 
 @inline
 def _release_row(cells: Any, totals: Any, site: Floats, shares: Floats, soil: Any) -> None:
     """Let water and sediment go from a row, and note how much goes for each metre of drop."""
     (ground, water, sediment), (wear, deposit, flow) = cells, totals
-    capacity, deposition, softness = soil
+    capacity, deposition = soil[0], f32(2) * soil[1]
     for i in range(len(ground)):
         a, w, s, drop = ground[i], water[i], sediment[i], site[0, i]
-        outflow = smaller(drop * _MOBILITY, w)
-        spare = capacity * outflow - s
-        cut = smaller(softness * site[3, i] * larger(spare, f32(0)), site[1, i])
-        settled = smaller(deposition * larger(-spare, f32(0)), site[2, i])
-        new_a = a + site[4, i] * (settled - cut)
+        outflow = smaller(w, drop * _MOBILITY)
+        surplus = s - capacity * outflow
+        # The rates are doubled and the exposure halved, so that the limits are half the differences.
+        wanted = surplus * (deposition if surplus > f32(0) else site[3, i])
+        new_a = a + site[4, i] * smaller(larger(wanted, site[1, i]), site[2, i])
         # Take the change as it was rounded, so that rock and sediment keep their sum.
         change = new_a - a
         s = larger(s - change, f32(0))
@@ -81,8 +83,7 @@ def _release_row(cells: Any, totals: Any, site: Floats, shares: Floats, soil: An
 
         per_drop = f32(1) / larger(drop, _TRACE)
         ground[i], water[i], sediment[i] = new_a, w - outflow, s - carried
-        shares[0, i] = larger(outflow * per_drop, f32(0))
-        shares[1, i] = larger(carried * per_drop, f32(0))
+        shares[0, i], shares[1, i] = outflow * per_drop, carried * per_drop
         wear[i] -= smaller(change, f32(0))
         deposit[i] += larger(change, f32(0))
         flow[i] += outflow
@@ -129,13 +130,21 @@ def _receive_row(cells: Any, level: Any, shares: Any, retained: Any) -> None:
 def _rain_on_row(notes: Floats, cells: Any, rain: Floats, lift: Any, shower: Any) -> None:
     """Also note the water's level, and the extremes of each three cells' ground, without voids."""
     (ground, water, _), (per_height, base) = cells, lift
+    for i in range(len(ground) if per_height and shower else 0):
+        water[i] += shower * per_height * larger(ground[i] - base, f32(0))
     for i in range(len(ground)):
-        water[i] += shower * (rain[i] + per_height * larger(ground[i] - base, f32(0)))
+        water[i] += shower * rain[i]
         notes[0, i] = ground[i] + water[i]
     for i in range(len(ground) - 2):
         west, here, east = ground[i], ground[i + 1], ground[i + 2]
         notes[1, i + 1] = smaller(west, smaller(here, smaller(east, f32(np.inf))))
         notes[2, i + 1] = larger(west, larger(here, larger(east, f32(-np.inf))))
+
+
+@inline
+def _scale_row(target: Floats, source: Floats, factor: Any) -> None:
+    for i in range(len(source)):
+        target[i] = factor * source[i]
 
 
 @inline
@@ -145,16 +154,16 @@ def _rows(three: Any, j: int, live: slice) -> tuple[Floats, Floats, Floats]:
     return three[0][j, live], three[1][j, live], three[2][j, live]
 
 
-@kernel
-def brinks(ground: Floats) -> Any:
-    """Mark the cells that touch a void."""
-    brink = np.zeros(ground.shape, np.bool_)
-    for j in range(1, ground.shape[0] - 1):
-        north, row, south, marks = ground[j - 1], ground[j], ground[j + 1], brink[j]
-        for i in range(len(row) - 2):
-            total = (north[i] + north[i + 1] + north[i + 2]) + (row[i] + row[i + 2])
-            marks[i + 1] = np.isnan(total + (south[i] + south[i + 1] + south[i + 2]))
-    return brink
+def brinks(ground: Floats) -> tuple[Any, Any]:
+    """List the columns of the land that touches a void, and where each row's begin in the list."""
+    void = np.isnan(ground)
+    near = void.copy()
+    if void.any():
+        for lines in near, near.T:
+            lines[:-1] |= lines[1:]
+            lines[1:] |= lines[:-1]
+    rows, columns = np.divmod(np.flatnonzero(near ^ void), ground.shape[1])
+    return columns, np.searchsorted(rows, np.arange(len(ground) + 1))
 
 
 @kernel
@@ -168,8 +177,9 @@ def erode(
     ground, (showers, rain, lift, retained) = state[0], weather
     rows, columns = ground.shape
     notes, shares = np.zeros((4, 3, columns), np.float32), np.zeros((4, 2, columns), np.float32)
-    # For the row being released: the three results of its survey, its softness and its exposure.
+    # For the row being released: the three results of its survey, its K_s and its exposure.
     site, before = np.ones((5, columns), np.float32), np.empty(columns, np.float32)
+    site[3], site[4] = f32(2) * soil[2], 0.5
     for iteration, shower in enumerate(showers):
         margin = 2 * iteration
         live = slice(margin, columns - margin)
@@ -180,10 +190,13 @@ def erode(
             )
             if j >= margin + 2:
                 cells, width = _rows(state, j - 1, live), columns - 2 * margin
-                _survey_row(cells, (notes[old], notes[mid], notes[new]), brink[j - 1, live], site)
+                edge = brink[0][brink[1][j - 1] : brink[1][j]]
+                _survey_row(cells, (notes[old], notes[mid], notes[new]), edge, margin, site)
                 surface_softness(site[3], cells[0], rock, j - 1, live)
+                if rock.softness.size:
+                    _scale_row(site[3], site[3, :width], f32(2) * soil[2])
                 if exposure.size:
-                    copy_row(site[4, :width], exposure[j - 1, live])
+                    _scale_row(site[4], exposure[j - 1, live], f32(0.5))
                 if rock.talus.size:
                     copy_row(before[:width], cells[0])
                 _release_row(cells, _rows(totals, j - 1, live), site, shares[mid], soil)

@@ -55,7 +55,7 @@ def sweep(layers: list[Floats], window: Window, first: int, count: int, rule: Ru
         planes = [_to_planes(layer) for layer in layers]
         _sweep_planes(planes[0], planes[-1], len(layers) > 1, starts, rule)
         for layer, swept in zip(layers, planes, strict=True):
-            _from_planes(layer, swept)
+            _exchange(layer, swept, False)
         return
     # Blocks are narrowed a little to fit any other torus, and it is swept cell by cell.
     pairs, bands = -(-grid.columns // _PAIR), -(-grid.rows // _BLOCK)
@@ -169,27 +169,27 @@ def _sweep_cells(
 # A plane holds all of one place, so that a turn is one vector loop. Each has a border of voids.
 
 
-@kernel
 def _to_planes(values: Floats) -> Floats:
     rows, columns = values.shape
+    # NumPy asks for huge pages, which makes a large new array much cheaper than Numba's.
     planes = np.full((_BLOCK, _PAIR, rows // _BLOCK + 4, columns // _PAIR + 2), np.nan, np.float32)
-    for line in range(_BLOCK):
-        for j in range(line, rows, _BLOCK):
-            for place in range(_PAIR):
-                target, source = planes[line, place, j // _BLOCK + 1], values[j, place::_PAIR]
-                for i in range(len(source)):
-                    target[i] = source[i]
+    _exchange(values, planes, True)
     return planes
 
 
 @kernel
-def _from_planes(values: Floats, planes: Floats) -> None:
+def _exchange(values: Floats, planes: Floats, inward: bool) -> None:
+    """Copy cells into their planes, or back."""
     for line in range(_BLOCK):
         for j in range(line, len(values), _BLOCK):
+            row = values[j]
             for place in range(_PAIR):
-                source, target = planes[line, place, j // _BLOCK + 1], values[j, place::_PAIR]
-                for i in range(len(target)):
-                    target[i] = source[i]
+                lane, cells = planes[line, place, j // _BLOCK + 1], row[place:]
+                for i in range(-(-len(cells) // _PAIR)):
+                    if inward:
+                        lane[i] = cells[np.uint64(i * _PAIR)]
+                    else:
+                        cells[np.uint64(i * _PAIR)] = lane[i]
 
 
 @inline

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tilescape.elementary import larger, smaller
 from tilescape.grid import Doubles, Floats
 from tilescape.jit import f32, inline, kernel
 
@@ -56,18 +57,14 @@ def clamped(read: Lattice, size: tuple[int, int]) -> Lattice:
 
 def _at_points(read: Lattice, columns: Doubles, rows: Doubles) -> Floats:
     """Split the points into groups that each lie close enough together to share one read."""
+    (column, width), (row, depth) = _span(columns), _span(rows)
+    if _is_compact(width * depth, len(columns)):
+        cells = np.ascontiguousarray(read(column, row, width, depth))
+        return _interpolate_points(cells, columns, rows, column, row)
     heights = np.empty(len(columns), np.float32)
-    groups = [np.arange(len(columns))]
-    while groups:
-        group = groups.pop()
-        across, down = columns[group], rows[group]
-        (column, width), (row, depth) = _span(across), _span(down)
-        if _is_compact(width * depth, len(group)):
-            cells = np.ascontiguousarray(read(column, row, width, depth))
-            heights[group] = _interpolate_points(cells, across, down, column, row)
-        else:
-            first = across < column + width / 2 if width > depth else down < row + depth / 2
-            groups += [group[first], group[~first]]
+    first = columns < column + width / 2 if width > depth else rows < row + depth / 2
+    for group in first, ~first:
+        heights[group] = _at_points(read, columns[group], rows[group])
     return heights
 
 
@@ -79,11 +76,14 @@ def _is_run(positions: Doubles) -> bool:
     return bool((positions == math.floor(positions[0]) + np.arange(len(positions))).all())
 
 
+@kernel
 def _snapped(positions: Doubles) -> Doubles:
     """Put a position that misses a lattice point only by rounding onto it."""
-    positions = np.clip(positions, -1e15, 1e15)
-    nearest = np.rint(positions)
-    return np.where(np.abs(positions - nearest) < 1e-6, nearest, positions)
+    snapped = np.empty(len(positions))
+    for i in range(len(positions)):
+        position = smaller(larger(positions[i], -1e15), 1e15)
+        snapped[i] = np.rint(position) if abs(position - np.rint(position)) < 1e-6 else position
+    return snapped
 
 
 def _span(positions: Doubles) -> tuple[int, int]:
@@ -144,28 +144,22 @@ def _known(value: Any, nearest: Any) -> Any:
 
 
 @inline
-def _down_column(cells: Floats, j: Any, i: Any, weights: Any, nearest: Any) -> Any:
-    first, second = _known(cells[j, i], nearest), _known(cells[j + 1, i], nearest)
-    third, fourth = _known(cells[j + 2, i], nearest), _known(cells[j + 3, i], nearest)
-    return weighted(weights, first, second, third, fourth)
+def _down_column(cells: Floats, at: Any, width: Any, weights: Any, nearest: Any) -> Any:
+    first, second = _known(cells[at], nearest), _known(cells[at + width], nearest)
+    at += width + width
+    return weighted(weights, first, second, _known(cells[at], nearest), _known(cells[at + width], nearest))
 
 
 @kernel
-def _interpolate_points(
-    cells: Floats, columns: Doubles, rows: Doubles, column: int, row: int
-) -> Floats:
-    out = np.empty(len(columns), np.float32)
+def _interpolate_points(lattice: Floats, columns: Doubles, rows: Doubles, column: int, row: int) -> Floats:
+    out, cells = np.empty(len(columns), np.float32), lattice.ravel()
+    width, one = np.uint64(lattice.shape[1]), np.uint64(1)
     for n in range(len(out)):
         (left, dx), (top, dy) = _split(columns[n], column), _split(rows[n], row)
-        i, j, down = np.int64(left), np.int64(top), catmull_rom(dy)
-        nearest = cells[j + 1 + (dy >= 0.5), i + 1 + (dx >= 0.5)]
-        a, b = (
-            _down_column(cells, j, i, down, nearest),
-            _down_column(cells, j, i + 1, down, nearest),
-        )
-        c, d = (
-            _down_column(cells, j, i + 2, down, nearest),
-            _down_column(cells, j, i + 3, down, nearest),
-        )
+        at, down = top * width + left, catmull_rom(dy)
+        nearest = cells[at + (one + np.uint64(dy >= 0.5)) * width + one + np.uint64(dx >= 0.5)]
+        a, b = _down_column(cells, at, width, down, nearest), _down_column(cells, at + one, width, down, nearest)
+        at += one + one
+        c, d = _down_column(cells, at, width, down, nearest), _down_column(cells, at + one, width, down, nearest)
         out[n] = weighted(catmull_rom(dx), a, b, c, d)
     return out

@@ -109,13 +109,12 @@ def lazy_stencil(
     like = layers[HEIGHT.name]
     budget = max(halo_budget(grid, int(max(like.chunksize))), stencil.halo(1))
     # map_overlap takes a halo from adjacent chunks only, so none may be thinner than the halo.
-    budget = min(budget, max(min(grid.columns, grid.rows), stencil.halo(1)))
     chunks = tuple(_at_least(axis, budget) for axis in like.chunks)
     state = da.stack([layers.get(name, da.zeros_like(like, np.float32)) for name in names])
     state = state.astype(np.float32).rechunk((-1, *chunks))
     for (one,) in plan_rounds([stencil], budget):
-        # Along an axis shorter than the halo there is one chunk, which pads itself.
-        depth = tuple(one.halo if one.halo <= size else 0 for size in grid.whole.shape)
+        # A chunk that spans a whole axis has no one to exchange with, and pads itself.
+        depth = tuple(one.halo if len(axis) > 1 else 0 for axis in chunks)
         state = da.map_overlap(
             partial(_overlapped, one, grid, chunks, depth),
             state,
