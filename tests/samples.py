@@ -99,6 +99,20 @@ STEPS = {
     "playability": [
         {"kind": "playability", "unit_size": 2, "building_size": 3, "building_slope": 20}
     ],
+    "fluvial": [
+        {
+            "kind": "fluvial",
+            "scale": 900.0,
+            "lakes": _MASK,
+            "rainfall": _MASK | {"seed": 5},
+            "strata": {},
+        },
+        {"kind": "hydrology"},
+    ],
+    "coast": [
+        {"kind": "fluvial", "sea_level": -200, "scale": 100.0},
+        {"kind": "hydrology", "sea_level": 0},
+    ],
     "several": [
         {"kind": "thermal", "iterations": 9},
         {"kind": "hydraulic", "iterations": 20},

@@ -6,7 +6,7 @@ import pytest
 
 from tests.helpers import ROOT, python
 
-ALGORITHMS = ["synthesis", "erosion", "analysis", "rendering"]
+ALGORITHMS = ["synthesis", "erosion", "hydrology", "analysis", "rendering"]
 ENGINE = ["dask", "distributed", "zarr", "xarray"]
 ABOVE = [f"tilescape.{name}" for name in ("pipeline", "recipe", "datasets", "accessor", "cli")]
 MIDDLE = ["tilescape.tiling", "tilescape.storage", "tilescape.formats"]

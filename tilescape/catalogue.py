@@ -4,12 +4,14 @@ from tilescape.analysis.playability import Playability
 from tilescape.analysis.shape import Curvature, Normals, Slope
 from tilescape.analysis.surface import Surface
 from tilescape.analysis.surroundings import Occlusion, RelativeHeight
+from tilescape.erosion.fluvial.step import Fluvial
 from tilescape.erosion.hydraulic import Hydraulic
 from tilescape.erosion.interleave import Interleave
 from tilescape.erosion.olsen import Level, OlsenHydraulic, OlsenThermal
 from tilescape.erosion.thermal import Slump, Thermal
 from tilescape.formats.file import File
 from tilescape.formats.painted import Painted
+from tilescape.hydrology.step import Hydrology
 from tilescape.model import by_kind
 from tilescape.synthesis.composition import (
     Add,
@@ -60,6 +62,8 @@ STEPS = by_kind(
     OlsenThermal,
     OlsenHydraulic,
     Level,
+    Fluvial,
+    Hydrology,
     Slope,
     Normals,
     Curvature,

@@ -5,6 +5,7 @@ from tilescape.analysis.shape import Curvature, Normals, Slope
 from tilescape.analysis.surface import Surface
 from tilescape.analysis.surroundings import Occlusion, RelativeHeight
 from tilescape.datasets import build, open
+from tilescape.erosion.fluvial.step import Fluvial
 from tilescape.erosion.geology import Materials, Strata
 from tilescape.erosion.hydraulic import Hydraulic
 from tilescape.erosion.interleave import Interleave
@@ -13,6 +14,7 @@ from tilescape.erosion.thermal import Slump, Thermal
 from tilescape.errors import InputError, TilescapeError
 from tilescape.formats.file import File
 from tilescape.formats.painted import Painted
+from tilescape.hydrology.step import Hydrology
 from tilescape.layer import Layer
 from tilescape.loading import load
 from tilescape.pipeline import bake
@@ -51,10 +53,12 @@ __all__ = [
     "Envelope",
     "Fbm",
     "File",
+    "Fluvial",
     "Fourier",
     "Gradient",
     "Hybrid",
     "Hydraulic",
+    "Hydrology",
     "InputError",
     "Interleave",
     "Island",

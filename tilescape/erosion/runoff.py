@@ -21,6 +21,7 @@ import numpy as np
 
 from tilescape.elementary import larger, smaller
 from tilescape.erosion.geology import Rock, copy_row, surface_softness, update_covers
+from tilescape.erosion.neighbourhood import beside_void
 from tilescape.grid import Floats
 from tilescape.jit import f32, inline, kernel
 
@@ -50,7 +51,8 @@ def _total_drop(level: Any, i: int) -> Any:
 
 @inline
 def _survey_row(cells: Any, rows: Any, brinks: Any, margin: int, site: Floats) -> None:
-    """Find each cell's total drop, and the changes that would level it with its extreme neighbours."""
+    """Find each cell's total drop, and the changes that would level it with its extreme
+    neighbours."""
     (ground, water, _), (north, row, south) = cells, rows
     level = north[0], row[0], south[0]
     for i in range(len(ground) - 2):
@@ -73,7 +75,8 @@ def _release_row(cells: Any, totals: Any, site: Floats, shares: Floats, soil: An
         a, w, s, drop = ground[i], water[i], sediment[i], site[0, i]
         outflow = smaller(w, drop * _MOBILITY)
         surplus = s - capacity * outflow
-        # The rates are doubled and the exposure halved, so that the limits are half the differences.
+        # The rates are doubled and the exposure halved, so that the limits are half the
+        # differences.
         wanted = surplus * (deposition if surplus > f32(0) else site[3, i])
         new_a = a + site[4, i] * smaller(larger(wanted, site[1, i]), site[2, i])
         # Take the change as it was rounded, so that rock and sediment keep their sum.
@@ -156,13 +159,7 @@ def _rows(three: Any, j: int, live: slice) -> tuple[Floats, Floats, Floats]:
 
 def brinks(ground: Floats) -> tuple[Any, Any]:
     """List the columns of the land that touches a void, and where each row's begin in the list."""
-    void = np.isnan(ground)
-    near = void.copy()
-    if void.any():
-        for lines in near, near.T:
-            lines[:-1] |= lines[1:]
-            lines[1:] |= lines[:-1]
-    rows, columns = np.divmod(np.flatnonzero(near ^ void), ground.shape[1])
+    rows, columns = np.divmod(np.flatnonzero(beside_void(ground)), ground.shape[1])
     return columns, np.searchsorted(rows, np.arange(len(ground) + 1))
 
 

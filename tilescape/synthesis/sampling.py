@@ -147,19 +147,29 @@ def _known(value: Any, nearest: Any) -> Any:
 def _down_column(cells: Floats, at: Any, width: Any, weights: Any, nearest: Any) -> Any:
     first, second = _known(cells[at], nearest), _known(cells[at + width], nearest)
     at += width + width
-    return weighted(weights, first, second, _known(cells[at], nearest), _known(cells[at + width], nearest))
+    return weighted(
+        weights, first, second, _known(cells[at], nearest), _known(cells[at + width], nearest)
+    )
 
 
 @kernel
-def _interpolate_points(lattice: Floats, columns: Doubles, rows: Doubles, column: int, row: int) -> Floats:
+def _interpolate_points(
+    lattice: Floats, columns: Doubles, rows: Doubles, column: int, row: int
+) -> Floats:
     out, cells = np.empty(len(columns), np.float32), lattice.ravel()
     width, one = np.uint64(lattice.shape[1]), np.uint64(1)
     for n in range(len(out)):
         (left, dx), (top, dy) = _split(columns[n], column), _split(rows[n], row)
         at, down = top * width + left, catmull_rom(dy)
         nearest = cells[at + (one + np.uint64(dy >= 0.5)) * width + one + np.uint64(dx >= 0.5)]
-        a, b = _down_column(cells, at, width, down, nearest), _down_column(cells, at + one, width, down, nearest)
+        a, b = (
+            _down_column(cells, at, width, down, nearest),
+            _down_column(cells, at + one, width, down, nearest),
+        )
         at += one + one
-        c, d = _down_column(cells, at, width, down, nearest), _down_column(cells, at + one, width, down, nearest)
+        c, d = (
+            _down_column(cells, at, width, down, nearest),
+            _down_column(cells, at + one, width, down, nearest),
+        )
         out[n] = weighted(catmull_rom(dx), a, b, c, d)
     return out

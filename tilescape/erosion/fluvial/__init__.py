@@ -1,0 +1,1 @@
+"""River erosion, from coarse to fine. docs/rivers.md says how the parts fit."""

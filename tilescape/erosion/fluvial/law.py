@@ -1,0 +1,80 @@
+"""The slope that land settles to, and the ground that it acts on.
+
+Rivers cut at a rate proportional to sqrt(A) times their slope, where A is the area that drains
+through them. The land is pushed back toward its goal: the source, lifted. In balance,
+
+    1 / slope = reach / (goal - height) + 1 / talus,    reach = strength * sqrt(A + A_0).
+
+That is the stream-power profile, steepest where the author's land stands highest above its rivers,
+and eased into the talus slope. The reach levels off for areas much wider than the step's scale, so
+that a small scale leaves large rivers as they were.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tilescape.elementary import larger
+from tilescape.erosion.geology import strata_softness
+from tilescape.grid import Floats
+from tilescape.jit import f32, inline
+
+LEAST_SLOPE = f32(0.0006)
+
+
+class Law(NamedTuple):
+    """The constants of one level. Lengths are in metres, and areas in its cells."""
+
+    cell_size: Any
+    scale: Any
+    hillslope_area: Any
+    """A_0: below this area, water does not gather enough to cut a gully."""
+    per_widest: Any
+    """One over the sqrt(A) at which the reach has levelled off by half."""
+    least_shortfall: Any
+    """Gives plains a little relief, so that their rivers branch and wind."""
+    beds: tuple[Any, Any, Any]
+
+    @classmethod
+    def of(cls, cell_size: float, scale: float, beds: tuple[Any, Any, Any]) -> "Law":
+        hillslope = 0.03 * scale / cell_size
+        lengths = cell_size, scale, hillslope * hillslope, cell_size / (6 * scale), 0.003 * scale
+        cell, size, area, per_widest, shortfall = map(f32, lengths)
+        return cls(cell, size, area, per_widest, shortfall, beds)
+
+
+class Land(NamedTuple):
+    """The fields of one level's window."""
+
+    source: Floats
+    sea: Floats
+    """The sea's level, or minus infinity."""
+    reach: Floats
+    """The reach for one cell's area."""
+    talus: Floats
+    rain: Floats
+    deposition: Floats
+    fold: Floats
+
+
+@inline
+def reach_of(law: Law, area: Any, unit_reach: Any) -> Any:
+    width = np.sqrt(area + law.hillslope_area)
+    return unit_reach * width / (f32(1) + width * law.per_widest)
+
+
+@inline
+def slope_of(law: Law, shortfall: Any, reach: Any, talus: Any) -> Any:
+    """Return the slope of a cell that lies `shortfall` below its goal."""
+    shortfall = larger(shortfall, law.least_shortfall)
+    return shortfall * talus / (shortfall + reach * talus) + LEAST_SLOPE
+
+
+@inline
+def in_strata(law: Law, height: Any, reach: Any, talus: Any) -> tuple[Any, Any]:
+    """Return the reach and the talus slope in the bed at a height: cliffs if hard, benches if
+    soft."""
+    softness = larger(strata_softness(height, law.beds), f32(0.1)) / (
+        f32(1) - f32(0.7) * law.beds[1]
+    )
+    return reach * softness, talus / softness

@@ -1,0 +1,78 @@
+"""Make one level's window from the level above it."""
+
+import numpy as np
+
+from tilescape.erosion.fluvial import alluvium, ladder, network, tributaries
+from tilescape.erosion.fluvial.averaging import radius_of, refitted
+from tilescape.erosion.fluvial.law import LEAST_SLOPE, Land, Law
+from tilescape.erosion.neighbourhood import beside_void
+from tilescape.grid import Floats, Window
+from tilescape.jit import f32
+from tilescape.layer import Patch
+
+# Iterations. No cell is far from a river that was handed down, so these need not grow with the
+# world.
+_GROWING, _DRAINING, _GATHERING, _FILLING, _SPREADING, _CREEPING = 20, 16, 14, 12, 16, 2
+_WIDEST_REFIT = 9
+HALO = 2 * _GROWING + _DRAINING + _GATHERING + _FILLING + _SPREADING + _CREEPING + 8
+COARSE_HALO = 7
+# A stream is handed down once it drains this many coarse cells.
+_LEAST_RIVER = f32(4)
+
+
+def refine(coarse: Patch, above: Window, window: Window, land: Land, law: Law) -> Patch:
+    """Return rock, area, lift, floor and pond over `window`, of which the outer `HALO` is
+    spoilt."""
+    source, is_sea = np.maximum(land.source, land.sea), land.source <= land.sea
+    rock, lift, floor, pond = (
+        ladder.refined(coarse[name], above, window) + 0 * source
+        for name in ("rock", "lift", "floor", "pond")
+    )
+    rock = np.where(is_sea, land.sea, np.maximum(rock, land.sea))
+
+    # Beds are heights that may fall but not rise: the sea, edges that water leaves by, and rivers.
+    brink = beside_void(source)
+    leaving = brink & (alluvium.spread(rock, np.ones_like(rock), 1) > rock)
+    beds, inherited = np.where(is_sea | leaving, rock, f32(np.inf)), np.zeros_like(rock)
+    jitter = ladder.jitter_of(above)
+    rivers = coarse["rock"], coarse["area"], network.receivers(coarse["rock"], jitter)
+    network.draw_rivers(
+        beds, inherited, *rivers, *ladder.points(above, window, jitter), _LEAST_RIVER
+    )
+
+    rock = tributaries.grow(np.minimum(rock, beds), beds, source + lift, land, law, _GROWING)
+    rock = tributaries.drain(
+        rock, np.where(brink, rock, beds), LEAST_SLOPE * law.cell_size, _DRAINING
+    )
+    ways = network.receivers(rock, ladder.jitter_of(window))
+    area = network.gather_areas(ways, inherited, np.nan_to_num(land.rain), _GATHERING)
+    if radius_of(law) <= _WIDEST_REFIT:
+        lift = refitted(lift, np.where(is_sea, np.nan, source - rock), law, wrap=False)
+
+    burial = alluvium.burial(
+        law, area, network.drops_along(rock, ways) / law.cell_size, land.deposition
+    )
+    floor = np.maximum(
+        floor, rock + np.minimum(burial - f32(0.1) * law.cell_size, f32(0.2) * law.cell_size)
+    )
+    floor = np.where(is_sea, land.sea, floor)
+    floor = alluvium.back_fill(floor, ways, alluvium.fan_rise(law, area, land.deposition), _FILLING)
+    floor = alluvium.spread(
+        floor, np.clip((floor - rock) * (20 / law.cell_size) + 1, 0, 1), _SPREADING
+    )
+    made = {"rock": rock, "area": area, "lift": lift, "floor": floor, "pond": pond}
+    return {name: values + 0 * source for name, values in made.items()}
+
+
+def surface_of(level: Patch, land: Land) -> Floats:
+    """Return the finished land: rock under its floor, a little rounded, with lakes dug out
+    again."""
+    top = np.maximum(level["rock"], level["floor"])
+    top = alluvium.spread(top, np.full_like(top, 0.3), _CREEPING) - np.maximum(level["pond"], 0)
+    # The coast stays where the source has it, and the sea's bed as it was.
+    shore = (
+        land.sea + np.minimum(land.source - land.sea, 1)
+        if np.isfinite(land.sea).all()
+        else land.sea
+    )
+    return np.where(land.source <= land.sea, land.source, np.maximum(top, shore))

@@ -1,0 +1,189 @@
+"""The fluvial step: its parameters, and its stages from coarse to fine."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import partial
+from operator import itemgetter
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from tilescape.elementary import tan_degrees
+from tilescape.erosion.fluvial import ladder, level, trunk
+from tilescape.erosion.fluvial.law import Land, Law
+from tilescape.erosion.geology import Share, Strata, rock_in
+from tilescape.grid import Floats, Grid, Window
+from tilescape.halving import covered, halve
+from tilescape.jit import f32
+from tilescape.layer import HEIGHT, Layer, Patch
+from tilescape.stages import Around, Solve, Stage, Sweep
+from tilescape.step import Staged
+from tilescape.synthesis.fractals import Fbm
+from tilescape.synthesis.source import Source, Varies, Varying, over
+
+_CARRIED = "rock", "area", "lift", "floor", "pond"
+Amount = Annotated[float | Source, Varies(0, 10)]
+
+
+def _name(what: str, number: int) -> str:
+    return HEIGHT.name if (what, number) == ("source", 0) else f"fluvial.{what}.{number}"
+
+
+def _layers(number: int, *whats: str) -> tuple[Layer, ...]:
+    return tuple(Layer(_name(what, number), "1", what) for what in whats)
+
+
+class Fluvial(Staged):
+    """Rivers cut the land into branching valleys, ridges, gullies, flat floors and fans."""
+
+    kind: Literal["fluvial"] = "fluvial"
+    scale: float | None = Field(None, ge=1e-6, le=1e9)
+    """The size of the largest forms that are remade, in metres. Larger ones stay as the source has
+    them. By default it is 1/24 of the world's longer side, and at most 2500."""
+    strength: Amount = 1.0
+    """How deeply rivers cut. At 0 the land stays as it was."""
+    hardness: Share = 0.0
+    """How well the rock resists. Hard rock stands steeper, and at 1 it stays as it was."""
+    rainfall: Amount = 1.0
+    """The rain, relative to the usual. More makes longer, gentler valleys."""
+    deposition: Amount = 1.0
+    """How deeply valley floors and fans are buried. At 0 all valleys are V-shaped."""
+    sea_level: Varying | None = None
+    """Rivers end at this height, in metres, and land below it stays as it was."""
+    lakes: Annotated[
+        Share, BeforeValidator(lambda kept: float(kept) if isinstance(kept, bool) else kept)
+    ] = 0.0
+    """Whether the source's closed hollows are kept: 0 or false drains them, 1 or true keeps
+    them."""
+    talus_angle: float = Field(38.0, ge=5, le=80)
+    """The slope that mountainsides tend to, in degrees."""
+    variety: float = Field(1.0, ge=0, le=2)
+    """How much the rock varies by itself. Less makes smoother faces and more even ridges."""
+    strata: Strata | None = None
+    """A table that puts the rock in beds, which make cliffs and benches."""
+
+    def resolved(self, grid: Grid) -> Self:
+        return self.with_defaults(scale=min(max(grid.extent) / 24, 2500.0))
+
+    def stages(self, grid: Grid, present: Collection[str]) -> list[Stage]:
+        assert self.scale
+        grids = ladder.levels(grid, self.scale)
+        top, stages = len(grids) - 1, list[Stage]()
+        for n in range(1, top + 1):
+            needs = partial(_beneath, _name("source", n - 1), grids[n - 1])
+            stages.append(
+                Sweep(self.label, grids[n], needs, partial(_halved, n), _layers(n, "source"))
+            )
+        whole = Around((_name("source", top),))
+        stages += [
+            Solve(
+                self.label,
+                grids[top],
+                whole,
+                self._trunk,
+                itemgetter(0),
+                max(grids[top].whole.shape),
+                cost=3000,
+            ),
+            Sweep(
+                self.label,
+                grids[top],
+                Around(()),
+                partial(_handed_out, top),
+                _layers(top, *_CARRIED),
+                True,
+            ),
+        ]
+        for n in reversed(range(top)):
+            needs, writes = (
+                partial(_around_and_above, n, grids[n + 1]),
+                _layers(n, *_CARRIED) if n else (HEIGHT,),
+            )
+            stages.append(
+                Sweep(
+                    self.label,
+                    grids[n],
+                    needs,
+                    partial(self._level, n, grids[n + 1]),
+                    writes,
+                    cost=500,
+                )
+            )
+        return stages
+
+    def _trunk(self, window: Window, patch: Patch, solution: Patch) -> Patch:
+        (source,) = patch.values()
+        lakes = over(self.lakes, window, 0, 1)
+        return trunk.lay_out(
+            *self._land(source, window), lakes, ladder.jitter_of(window), window.grid.wrap
+        )
+
+    def _level(
+        self, number: int, coarser: Grid, window: Window, patch: Patch, solution: Patch
+    ) -> Patch:
+        outer = window.grown(level.HALO)
+        inner, (land, law) = window.within(outer), self._land(patch[_name("source", number)], outer)
+        coarse = {what: np.array(patch[_name(what, number + 1)]) for what in _CARRIED}
+        made = level.refine(
+            coarse, ladder.above(outer, coarser, level.COARSE_HALO), outer, land, law
+        )
+        if number:
+            return {_name(what, number): values[inner].copy() for what, values in made.items()}
+        source, effect = land.source[inner], np.minimum(10 * self._force(window), 1)
+        eroded = level.surface_of(made, land)[inner]
+        return {HEIGHT.name: np.where(effect == 1, eroded, source + effect * (eroded - source))}
+
+    def _force(self, window: Window) -> Floats:
+        return over(self.strength, window, 0, 10) * (1 - over(self.hardness, window, 0, 1))
+
+    def _land(self, source: Floats, window: Window) -> tuple[Land, Law]:
+        assert self.scale
+        cell_size, rock = window.grid.cell_size, rock_in(window, 0.0, self.strata)
+        steeper = f32(tan_degrees(self.talus_angle)) * (1 + over(self.hardness, window, 0, 1))
+        land = Land(
+            source=np.array(source),
+            sea=np.full_like(source, -np.inf, order="C")
+            if self.sea_level is None
+            else over(self.sea_level, window),
+            reach=f32(2 * cell_size)
+            * np.maximum(self._force(window), f32(0.02))
+            * self._varied(window, 0.5, 1),
+            talus=steeper * self._varied(window, 0.35, 2),
+            rain=over(self.rainfall, window, 0, 10),
+            deposition=over(self.deposition, window, 0, 10),
+            fold=rock.fold if self.strata else np.zeros(window.shape, np.float32),
+        )
+        return land, Law.of(cell_size, self.scale, rock.beds)
+
+    def _varied(self, window: Window, amount: float, purpose: int) -> Floats:
+        """Return a factor around 1 that varies alike at every scale, so no ridge spacing
+        prevails."""
+        assert self.scale
+        shape: dict[str, Any] = {
+            "wavelength": 4 * self.scale,
+            "octaves": 9,
+            "hurst": 0,
+            "seed": 7700 + purpose,
+        }
+        noise = Fbm(amplitude=amount * self.variety, **shape).heights(window)
+        return noise + np.sqrt(1 + noise * noise)
+
+
+def _beneath(name: str, finer: Grid, window: Window) -> dict[str, Window]:
+    return {name: covered(window, finer)}
+
+
+def _halved(number: int, window: Window, patch: Patch, solution: Patch) -> Patch:
+    return {_name("source", number): halve(patch[_name("source", number - 1)])}
+
+
+def _handed_out(number: int, window: Window, patch: Patch, solution: Patch) -> Patch:
+    return {_name(what, number): solution[what][window.slices].copy() for what in _CARRIED}
+
+
+def _around_and_above(number: int, coarser: Grid, window: Window) -> dict[str, Window]:
+    outer = window.grown(level.HALO)
+    above = ladder.above(outer, coarser, level.COARSE_HALO)
+    return {_name("source", number): outer} | {_name(what, number + 1): above for what in _CARRIED}

@@ -1,0 +1,145 @@
+"""The coarsest level, solved whole: it lays out the rivers that cross the world."""
+
+import heapq
+from typing import Any
+
+import numpy as np
+
+from tilescape.erosion.fluvial import alluvium
+from tilescape.erosion.fluvial.averaging import refitted
+from tilescape.erosion.fluvial.law import Land, Law, reach_of, slope_of
+from tilescape.grid import Floats
+from tilescape.hydrology.forest import accumulate
+from tilescape.jit import f32, inline, kernel
+from tilescape.layer import Patch
+
+_PASSES = 24
+
+
+def lay_out(land: Land, law: Law, lakes: Floats, jitter: Any, wrap: bool) -> Patch:
+    """Return rock that drains everywhere, its drainage areas, its lift, its floor and its ponds."""
+    shape, source = land.source.shape, np.maximum(land.source, land.sea)
+    near, lengths = _neighbours(source, jitter, wrap)
+    flat = Land(*(field.ravel() for field in land._replace(source=source)))
+    is_outlet = (near < 0).any(axis=1) | (flat.source <= flat.sea)
+    if not is_outlet.any():
+        is_outlet[flat.source.argmin()] = True
+    outlets = np.where(is_outlet, flat.source, f32(np.inf))
+    # A tilt that varies with the rock sends rivers over a filled hollow by winding ways.
+    tilt = f32(0.004) * flat.talus * flat.talus * flat.reach
+    rock, lift = _flood(flat.source, outlets, near, lengths, tilt), np.zeros_like(source)
+    for _ in range(_PASSES):
+        areas, receivers, order = _settle(rock, lift.ravel(), flat, law, near, lengths)
+        shortfall = np.where(source <= land.sea, np.nan, source - rock.reshape(shape))
+        lift = refitted(lift, shortfall, law, wrap)
+
+    burial = alluvium.burial(law, areas, (rock - rock[receivers]) / law.cell_size, flat.deposition)
+    burial[flat.source <= flat.sea] = 0
+    floor = _floor(rock, burial, alluvium.fan_rise(law, areas, flat.deposition), receivers, order)
+    ponds = np.zeros_like(floor)
+    if lakes.any():
+        spill = _flood(flat.source, outlets, near, lengths, 0 * tilt)
+        floor, ponds = _dammed(floor, flat.source, spill, near, lakes.ravel())
+    made = {"rock": rock, "area": areas, "lift": lift, "floor": floor, "pond": ponds}
+    return {name: values.reshape(shape) + 0 * source for name, values in made.items()}
+
+
+def _dammed(
+    floor: Floats, source: Floats, spill: Floats, near: Any, lakes: Floats
+) -> tuple[Floats, Floats]:
+    """Raise the floor to the brim of the source's hollows, and return the depth to dig out
+    again."""
+    brims = np.where(spill > source, spill, f32(-np.inf))
+    # The cells around a hollow are its dam, which a river would otherwise have cut through.
+    brims = np.maximum(brims, np.where(near < 0, f32(-np.inf), brims[near]).max(axis=1))
+    floor = floor + lakes * np.maximum(brims - floor, 0)
+    return floor, np.where(spill > source, lakes * np.maximum(floor - source, 0), f32(0))
+
+
+@kernel
+def _neighbours(source: Floats, jitter: Any, wrap: bool) -> tuple[Any, Floats]:
+    """List each cell's neighbours, or -1, and how far their jittered points lie from its own.
+
+    The jitter keeps rivers from favouring the grid's eight directions.
+    """
+    rows, columns = source.shape
+    near, lengths = np.full((source.size, 8), -1, np.int32), np.ones((source.size, 8), np.float32)
+    for at in range(source.size):
+        j, i = divmod(at, columns)
+        for n in range(8):
+            down, across = divmod(n + (n > 3), 3)
+            b, a = j + down - 1, i + across - 1
+            if wrap:
+                b, a = b % rows, a % columns
+            if 0 <= b < rows and 0 <= a < columns and not np.isnan(source[j, i] + source[b, a]):
+                dx = across - 1 + jitter[0][b, a] - jitter[0][j, i]
+                dy = down - 1 + jitter[1][b, a] - jitter[1][j, i]
+                near[at, n], lengths[at, n] = b * columns + a, np.sqrt(dx * dx + dy * dy)
+    return near, lengths
+
+
+@kernel
+def _flood(source: Floats, outlets: Floats, near: Any, lengths: Floats, tilt: Floats) -> Floats:
+    """Fill every hollow, to a surface that rises by `tilt` a cell from where the water leaves."""
+    heights = np.where(np.isnan(source), source, outlets)
+    queue: list[Any] = [(heights[at], at) for at in range(len(heights)) if heights[at] < np.inf]
+    heapq.heapify(queue)
+    while queue:
+        height, at = heapq.heappop(queue)
+        for n in range(8 if height == heights[at] else 0):
+            other = np.int64(near[at, n])
+            if other >= 0:
+                level = max(source[other], _above(height, tilt[other] * lengths[at, n]))
+                if level < heights[other]:
+                    heights[other] = level
+                    heapq.heappush(queue, (level, other))
+    return heights
+
+
+@inline
+def _above(height: Any, rise: Any) -> Any:
+    """Add a rise, which must not be lost to rounding."""
+    return height + max(rise, abs(height) * f32(2.0**-21))
+
+
+@kernel
+def _settle(rock: Floats, lift: Floats, land: Land, law: Law, near: Any, lengths: Floats) -> Any:
+    """Route the rain downhill, and then build the land up its rivers by the law."""
+    receivers, runs = np.arange(len(rock)).astype(np.int32), np.ones(len(rock), np.float32)
+    for at in range(len(rock)):
+        steepest = f32(0)
+        for n in range(8 if land.source[at] > land.sea[at] else 0):
+            slope = (rock[at] - rock[near[at, n]]) / lengths[at, n]
+            if near[at, n] >= 0 and slope > steepest:
+                steepest, receivers[at], runs[at] = slope, near[at, n], lengths[at, n]
+    areas, settled = land.rain.copy(), rock.copy()
+    order = accumulate(receivers, areas)
+    for at in order[::-1]:
+        if receivers[at] != at:
+            base, run = settled[receivers[at]], runs[at] * law.cell_size
+            reach = reach_of(law, areas[at], land.reach[at]) + run
+            slope = slope_of(law, land.source[at] + lift[at] - base, reach, land.talus[at])
+            settled[at] = _above(base, slope * run)
+        else:
+            # A river leaves an open edge in a valley as deep as it would have cut further in.
+            width = np.sqrt(areas[at]) * law.cell_size / law.scale
+            settled[at] = max(
+                land.source[at] - f32(0.5) * lift[at] * width / (f32(1) + width), land.sea[at]
+            )
+    for at in range(len(rock)):
+        # Going only part of the way damps the flicker of divides between two rivers.
+        rock[at] += f32(0.5) * (settled[at] - rock[at])
+    return areas, receivers, order
+
+
+@kernel
+def _floor(rock: Floats, burial: Floats, rises: Floats, receivers: Any, order: Any) -> Floats:
+    floor = rock + np.maximum(burial, f32(0))
+    for at in order[::-1]:
+        if receivers[at] != at:
+            # The cover thickens gradually upstream, so that it ends in no step at a gorge or a
+            # coast.
+            below = max(floor[receivers[at]] - rock[receivers[at]], f32(0))
+            buried = rock[at] + min(burial[at], below + rises[at])
+            floor[at] = max(buried, floor[receivers[at]] + rises[at])
+    return floor

@@ -1,0 +1,88 @@
+"""A cell's eight neighbours as a tuple, in reading order. Loops that use these are vectorised."""
+
+from typing import Any
+
+import numpy as np
+
+from tilescape.elementary import larger
+from tilescape.grid import Floats
+from tilescape.jit import f32, inline
+
+
+@inline
+def three_rows(values: Floats, j: int) -> tuple[Floats, Floats, Floats]:
+    return values[j - 1], values[j], values[j + 1]
+
+
+@inline
+def eight(rows: Any, i: int) -> Any:
+    """Return the neighbours of rows[1][i + 1]."""
+    north, row, south = rows
+    return (
+        north[i],
+        north[i + 1],
+        north[i + 2],
+        row[i],
+        row[i + 2],
+        south[i],
+        south[i + 1],
+        south[i + 2],
+    )
+
+
+@inline
+def beyond(drop: Any, threshold: Any) -> Any:
+    return drop if drop > threshold else f32(0)
+
+
+@inline
+def drops(rows: Any, i: int, sign: Any, threshold: Any) -> Any:
+    """Return the drops to the neighbours, or with a `sign` of -1 from them, that exceed a
+    threshold."""
+    here, (a, b, c, d, e, f, g, h) = rows[1][i + 1], eight(rows, i)
+    return (
+        beyond(sign * (here - a), threshold),
+        beyond(sign * (here - b), threshold),
+        beyond(sign * (here - c), threshold),
+        beyond(sign * (here - d), threshold),
+        beyond(sign * (here - e), threshold),
+        beyond(sign * (here - f), threshold),
+        beyond(sign * (here - g), threshold),
+        beyond(sign * (here - h), threshold),
+    )
+
+
+@inline
+def total(v: Any) -> Any:
+    return ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]))
+
+
+@inline
+def greatest(v: Any) -> Any:
+    return larger(
+        larger(larger(v[0], v[1]), larger(v[2], v[3])),
+        larger(larger(v[4], v[5]), larger(v[6], v[7])),
+    )
+
+
+@inline
+def positives(v: Any) -> Any:
+    first = f32(v[0] > 0) + f32(v[1] > 0) + f32(v[2] > 0) + f32(v[3] > 0)
+    return first + (f32(v[4] > 0) + f32(v[5] > 0) + f32(v[6] > 0) + f32(v[7] > 0))
+
+
+@inline
+def dot(u: Any, v: Any) -> Any:
+    first = (u[0] * v[0] + u[1] * v[1]) + (u[2] * v[2] + u[3] * v[3])
+    return first + ((u[4] * v[4] + u[5] * v[5]) + (u[6] * v[6] + u[7] * v[7]))
+
+
+def beside_void(heights: Floats) -> Any:
+    """Mark the land that touches a void."""
+    void = np.isnan(heights)
+    near = void.copy()
+    if void.any():
+        for lines in near, near.T:
+            lines[:-1] |= lines[1:]
+            lines[1:] |= lines[:-1]
+    return near ^ void

@@ -1,0 +1,1 @@
+"""Where water goes: filling, routing and accumulation, exact across tiles (after Barnes)."""

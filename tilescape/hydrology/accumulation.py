@@ -1,0 +1,107 @@
+"""Count the cells that drain through each cell, and name each one's outlet, exactly.
+
+A block reports, for each perimeter cell, where its water ends or leaves and how much leaves there.
+The solve accumulates over those links, and each block then adds what flows into it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from tilescape.grid import Window
+from tilescape.hydrology import d8
+from tilescape.hydrology.forest import accumulate, roots
+from tilescape.jit import kernel
+from tilescape.layer import Patch
+from tilescape.seams import Seams, cell_of, node_of, perimeter
+
+
+def _rim(block: Window) -> Any:
+    return perimeter(
+        np.broadcast_to(np.arange(block.rows)[:, None] * block.columns, block.shape)
+    ) + perimeter(np.broadcast_to(np.arange(block.columns), block.shape))
+
+
+def _in_world(cells: Any, block: Window) -> Any:
+    row, column = np.divmod(cells.astype(np.int64), block.columns)
+    return (block.row + row) * block.grid.columns + block.column + column
+
+
+def summarise(codes: Any, block: Window) -> Patch:
+    ends, rim = roots(d8.receivers_within(np.ascontiguousarray(codes))), _rim(block)
+    return {
+        "code": perimeter(codes),
+        "end": _in_world(ends[rim], block),
+        "count": _sizes(ends)[rim],
+    }
+
+
+@kernel
+def _sizes(ends: Any) -> Any:
+    sizes = np.zeros(len(ends), np.int32)
+    for end in ends:
+        sizes[np.uint32(end)] += 1
+    return sizes
+
+
+def solve(seams: Seams, summaries: list[Patch]) -> Patch:
+    """Return each perimeter cell's inflow from other blocks, and its basin's number."""
+    codes, ends, counts = (
+        np.concatenate([one[key] for one in summaries]) for key in ("code", "end", "count")
+    )
+    receivers, crossing = _links(seams, codes, ends)
+    amounts = np.where(crossing, counts, 0).astype(np.int64)
+    accumulate(receivers, amounts)
+    inflows = np.zeros(len(codes), np.int64)
+    np.add.at(inflows, receivers[crossing], amounts[crossing])
+    return {"inflows": inflows, "basins": ends[roots(receivers)] + 1, "starts": seams.starts}
+
+
+@kernel
+def _links(seams: Seams, codes: Any, ends: Any) -> tuple[Any, Any]:
+    """Link each node to where its water leaves the block, and from there across the seam."""
+    receivers, crossing = np.arange(len(codes)).astype(np.int32), np.zeros(len(codes), np.bool_)
+    for block in range(len(seams.starts) - 1):
+        for node in range(seams.starts[block], seams.starts[block + 1]):
+            column, row = cell_of(seams, block, node - seams.starts[block])
+            down, across = d8.step_of(codes[node])
+            if node != node_of(seams, column, row):
+                continue
+            if ends[node] != row * seams.columns + column:
+                end = node_of(seams, ends[node] % seams.columns, ends[node] // seams.columns)
+                receivers[node] = end if end >= 0 else node
+            elif down or across:
+                receivers[node], crossing[node] = node_of(seams, column + across, row + down), True
+    return receivers, crossing
+
+
+def finish(number: int, codes: Any, block: Window, solution: Patch) -> tuple[Any, Any]:
+    """Return a block's counts and its basins. Both are 0 where there is no land."""
+    own, rim = slice(*solution["starts"][number : number + 2]), _rim(block)
+    codes = np.ascontiguousarray(codes)
+    receivers, counts = d8.receivers_within(codes), (codes != d8.NO_LAND).ravel().astype(np.int64)
+    np.add.at(counts, rim, solution["inflows"][own])
+    order = accumulate(receivers, counts)
+    corner = block.row * block.grid.columns + block.column
+    basins = _basins(
+        order, receivers, codes, corner, block.grid.columns, rim, solution["basins"][own]
+    )
+    return counts.reshape(block.shape), basins.reshape(block.shape)
+
+
+@kernel
+def _basins(
+    order: Any, receivers: Any, codes: Any, corner: int, width: int, rim: Any, of_rim: Any
+) -> Any:
+    rows, columns = codes.shape
+    basins = np.empty(codes.size, np.int64)
+    for j in range(rows):
+        row = basins[j * columns :]
+        for i in range(columns):
+            row[i] = corner + j * width + i + 1 if codes[j, i] != d8.NO_LAND else 0
+    # Backward, so that a corner keeps the number of its first appearance.
+    for n in range(len(rim) - 1, -1, -1):
+        basins[rim[n]] = of_rim[n] if basins[rim[n]] else 0
+    for n in range(len(order) - 1, -1, -1):
+        basins[order[n]] = basins[np.uint32(receivers[order[n]])]
+    return basins

@@ -1,0 +1,165 @@
+"""Directions across flats and lakes, with no cycle however many blocks they span.
+
+A piece is the part of a flat that lies in one block. One that touches a way out drains to it, by
+the fewest steps. The solve ranks the others by how many pieces lie between them and such a one, and
+each then drains to its border with a lower rank. Blocks are fixed, so tiles have no say in this.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from tilescape.grid import Floats, Window
+from tilescape.hydrology import d8
+from tilescape.jit import f32, inline, kernel
+from tilescape.layer import Patch
+from tilescape.seams import Seams, cell_of, node_of, perimeter
+
+HALO = 2
+
+
+def route_block(filled: Floats, block: Window, sea_level: float, sink: int) -> Any:
+    """Return a block's codes, with `FLAT` left on the pieces that have no way out.
+
+    `filled` has a halo of two.
+    """
+    filled = np.ascontiguousarray(filled)
+    codes, grid = d8.steepest_ways(filled, f32(sea_level)), block.grid
+    if sink >= 0:
+        rows = (block.row - 1 + np.arange(block.rows + 2)) % grid.rows == sink // grid.columns
+        columns = (
+            block.column - 1 + np.arange(block.columns + 2)
+        ) % grid.columns == sink % grid.columns
+        codes[np.ix_(rows, columns)] = d8.OUTLET
+    return _spread(codes, _ways_out(codes, filled))[1:-1, 1:-1]
+
+
+@kernel
+def _ways_out(codes: Any, filled: Floats) -> Any:
+    """List (flat index, code) for the flat cells that touch an equal one with a way down."""
+    rows, columns = codes.shape
+    seeds, count = np.empty((codes.size, 2), np.int32), 0
+    for j in range(1, rows - 1):
+        for i in range(1, columns - 1):
+            if codes[np.uint64(j), np.uint64(i)] == d8.FLAT:
+                for n in 0, 2, 4, 6, 1, 3, 5, 7:
+                    b, a = j + d8.DOWN[n], i + d8.ACROSS[n]
+                    if codes[b, a] != d8.FLAT and filled[b + 1, a + 1] == filled[j + 1, i + 1]:
+                        seeds[count, 0], seeds[count, 1], count = j * columns + i, 1 << n, count + 1
+                        break
+    return seeds[:count]
+
+
+@inline
+def _walled(codes: Any) -> Any:
+    """Close the halo to a search, and return the codes flat. Two flat cells that touch are
+    level."""
+    codes[0], codes[-1], codes[:, 0], codes[:, -1] = d8.NO_LAND, d8.NO_LAND, d8.NO_LAND, d8.NO_LAND
+    return codes.ravel()
+
+
+@kernel
+def _spread(codes: Any, seeds: Any) -> Any:
+    """Search breadth first from the seeds, and point each flat cell back the way it was reached."""
+    flat, columns, queue, count = _walled(codes), codes.shape[1], np.empty(codes.size, np.int32), 0
+    for at, code in seeds:
+        if flat[at] == d8.FLAT:
+            flat[at], queue[count], count = code, at, count + 1
+    for head in range(codes.size):
+        if head == count:
+            break
+        for n in 0, 2, 4, 6, 1, 3, 5, 7:
+            other = np.uint64(queue[head] - d8.DOWN[n] * columns - d8.ACROSS[n])
+            if flat[other] == d8.FLAT:
+                flat[other], queue[count], count = 1 << n, other, count + 1
+    return codes
+
+
+def _rim_cells(codes: Any) -> Any:
+    rows, columns = np.arange(1, codes.shape[0] - 1), np.arange(1, codes.shape[1] - 1)
+    width = codes.shape[1]
+    return np.concatenate(
+        [width + columns, rows[-1] * width + columns, rows * width + 1, rows * width + width - 2]
+    )
+
+
+def summarise(codes: Any, filled: Floats) -> Patch:
+    """Number the pieces on the perimeter that have no way out. Other cells get -1."""
+    codes = np.pad(codes, 1)
+    return {"piece": _pieces(codes, _rim_cells(codes)), "level": perimeter(filled)}
+
+
+@kernel
+def _pieces(codes: Any, rim: Any) -> Any:
+    flat, columns, stack = codes.ravel(), codes.shape[1], np.empty(codes.size, np.int32)
+    labels = np.full(codes.size, -1, np.int32)
+    for place, start in enumerate(rim):
+        count = int(flat[start] == d8.FLAT and labels[start] < 0)
+        if count:
+            stack[0], labels[start] = start, place
+        while count:
+            count -= 1
+            at = stack[count]
+            for n in range(8):
+                other = np.uint64(at + d8.DOWN[n] * columns + d8.ACROSS[n])
+                if flat[other] == d8.FLAT and labels[other] < 0:
+                    labels[other], stack[count], count = place, other, count + 1
+    return labels[rim]
+
+
+def solve(seams: Seams, summaries: list[Patch]) -> Patch:
+    """Return for each perimeter cell the code by which its piece is left there, or 0."""
+    parts = zip(summaries, seams.starts, strict=False)
+    pieces = np.concatenate(
+        [np.where(one["piece"] < 0, -1, one["piece"] + start) for one, start in parts]
+    )
+    borders = _borders(seams, pieces, np.concatenate([one["level"] for one in summaries]))
+    return {
+        "exits": _exits(pieces, borders[np.argsort(borders[:, 0], kind="stable")]),
+        "starts": seams.starts,
+    }
+
+
+@kernel
+def _borders(seams: Seams, pieces: Any, levels: Floats) -> Any:
+    """List (the piece across the seam or -1, node, code) wherever a piece touches its own level."""
+    borders, count = np.empty((8 * np.count_nonzero(pieces >= 0), 3), np.int64), 0
+    for block in range(len(seams.starts) - 1):
+        for node in range(seams.starts[block], seams.starts[block + 1]):
+            if pieces[node] < 0:
+                continue
+            column, row = cell_of(seams, block, node - seams.starts[block])
+            for n in 0, 2, 4, 6, 1, 3, 5, 7:
+                other = node_of(seams, column + d8.ACROSS[n], row + d8.DOWN[n])
+                if other >= 0 and pieces[other] != pieces[node] and levels[other] == levels[node]:
+                    borders[count, 0], borders[count, 1], borders[count, 2] = (
+                        pieces[other],
+                        node,
+                        1 << n,
+                    )
+                    count += 1
+    return borders[:count]
+
+
+@kernel
+def _exits(pieces: Any, borders: Any) -> Any:
+    """Search breadth first from piece -1, which stands for all that already drains."""
+    exits, ranks = np.zeros(len(pieces), np.uint8), np.zeros(len(pieces) + 1, np.int32)
+    across, queue = borders[:, 0].copy(), [np.int64(-1)]
+    for piece in queue:
+        for n in range(np.searchsorted(across, piece), np.searchsorted(across, piece + 1)):
+            node = borders[n, 1]
+            if ranks[pieces[node]] == 0:
+                ranks[pieces[node]] = ranks[piece] + 1
+                queue.append(np.int64(pieces[node]))
+            if ranks[pieces[node]] == ranks[piece] + 1 and exits[node] == 0:
+                exits[node] = borders[n, 2]
+    return exits
+
+
+def finish(number: int, codes: Any, solution: Patch) -> Any:
+    """Return a block's finished codes."""
+    codes = np.pad(codes, 1)
+    exits = solution["exits"][solution["starts"][number] : solution["starts"][number + 1]]
+    seeds = np.stack([_rim_cells(codes)[exits > 0], exits[exits > 0]], axis=1).astype(np.int32)
+    return _spread(codes, seeds)[1:-1, 1:-1]

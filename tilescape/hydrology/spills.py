@@ -1,0 +1,90 @@
+"""The graph of basins that spill into one another, and the levels to which they fill."""
+
+from typing import Any
+
+import numpy as np
+
+from tilescape.elementary import larger
+from tilescape.grid import Floats
+from tilescape.jit import inline, kernel
+from tilescape.seams import root_of
+
+Passes = tuple[Any, Any, Floats]
+"""Two arrays of basins, and the height at which water crosses between each pair."""
+
+_REMEMBERED = 1 << 12
+
+
+@inline
+def new_passes(most: int) -> Any:
+    """Return room for passes, and a small table of those noted last."""
+    lists = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most, np.float32)
+    return lists, np.zeros(_REMEMBERED, np.int64)
+
+
+@inline
+def note(passes: Any, count: int, one: int, other: int, height: Any) -> int:
+    """Add a pass, or lower one lately noted for the same pair. Return how many there are."""
+    (firsts, seconds, heights), recent = passes
+    first, second = min(one, other), max(one, other)
+    slot = np.uint64((first * 40503 + second) & (_REMEMBERED - 1))
+    known = np.uint64(recent[slot])
+    if recent[slot] < count and firsts[known] == first and seconds[known] == second:
+        heights[known] = min(heights[known], height)
+        return count
+    firsts[count], seconds[count], heights[count], recent[slot] = first, second, height, count
+    return count + 1
+
+
+@kernel
+def passes_between(labels: Any, heights: Floats) -> Passes:
+    """Return the passes between touching cells of different labels. A pair may come more than
+    once."""
+    rows, columns = labels.shape
+    passes, count, found = new_passes(4 * labels.size), 0, np.empty(columns, np.int32)
+    for j in range(rows):
+        for down, across in (0, 1), (1, -1), (1, 0), (1, 1):
+            first, length = int(across < 0), columns - abs(across) if j + down < rows else 0
+            below = min(j + down, rows - 1)
+            own, beside = labels[j, first:], labels[below, first + across :]
+            own_heights, their_heights, total = (
+                heights[j, first:],
+                heights[below, first + across :],
+                0,
+            )
+            # List the borders first, with no branch: they come too irregularly to be predicted.
+            for i in range(length):
+                found[np.uint64(total)] = i
+                total += own[i] != beside[i]
+            for n in range(total):
+                at = np.uint64(found[n])
+                count = note(
+                    passes, count, own[at], beside[at], larger(own_heights[at], their_heights[at])
+                )
+    return passes[0][0][:count].copy(), passes[0][1][:count].copy(), passes[0][2][:count].copy()
+
+
+def fill_basins(passes: Passes, is_drain: Any) -> tuple[Floats, Any]:
+    """Return the level at which each basin first spills to a drain, and that drain."""
+    return _fill_in_order(passes, np.argsort(passes[2], kind="stable"), is_drain)
+
+
+@kernel
+def _fill_in_order(passes: Passes, order: Any, is_drain: Any) -> tuple[Floats, Any]:
+    """Kruskal's method: join basins from the lowest pass up, until each group reaches a drain."""
+    count = len(is_drain)
+    parents, ring = np.arange(count).astype(np.int32), np.arange(count).astype(np.int32)
+    levels, drains = np.full(count, -np.inf, np.float32), np.where(is_drain, parents, np.int32(-1))
+    for n in order:
+        one, other = root_of(parents, passes[0][n]), root_of(parents, passes[1][n])
+        if drains[one] >= 0:
+            one, other = other, one
+        if one == other or drains[one] >= 0:
+            continue
+        if drains[other] < 0:
+            parents[one], ring[one], ring[other] = other, ring[other], ring[one]
+            continue
+        member = one
+        while drains[member] < 0:
+            levels[member], drains[member], member = passes[2][n], drains[other], ring[member]
+    return levels, drains
