@@ -152,7 +152,7 @@ class Terrain:
         frame = _Frame.of(land[HEIGHT.name], cell_size)
         recipe = land.attrs.get("recipe")
         view = checked(View, (recipe.get("view", {}) if isinstance(recipe, dict) else {}) | changes)
-        return frame.layers(land)[HEIGHT.name], frame.grid.cell_size, view
+        return frame.layers(land), frame.grid.cell_size, view
 
     def _dataset(self) -> xr.Dataset:
         if isinstance(self._land, xr.DataArray):

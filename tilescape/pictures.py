@@ -1,4 +1,4 @@
-"""Render lazy heights: a perspective view or a shaded map, in bands of rows on Dask."""
+"""Render lazy layers: a perspective view or a shaded map, in bands of rows on Dask."""
 
 from __future__ import annotations
 
@@ -15,12 +15,14 @@ from tilescape.errors import InputError
 from tilescape.formats import png
 from tilescape.layer import HEIGHT
 from tilescape.progress import Report
-from tilescape.rendering.scene import BAND, Perspective, ShadedMap, map_size
+from tilescape.rendering.scene import BAND, SHOWN, Perspective, ShadedMap, map_size
 from tilescape.rendering.view import MAX_IMAGE_SIDE, View
 from tilescape.storage.finished import Finished
 from tilescape.tiling.point import lazy_halved
 from tilescape.tiling.rows import paint_rows, prepare
 from tilescape.version import __version__
+
+Layers = dict[str, Any]
 
 DEFAULT_SIZE = (1280, 720)
 # A picture holds its heights in memory, so a larger world is shown by an overview.
@@ -29,41 +31,47 @@ _MAP_BAND = 128
 
 
 def render_view(
-    heights: Any, cell_size: float, view: View, size: tuple[int, int], report: Report
+    layers: Layers, cell_size: float, view: View, size: tuple[int, int], report: Report
 ) -> Image.Image:
-    """Ray-trace a Dask array of heights."""
+    """Ray-trace Dask arrays."""
     sides_fit = np.shape(size) == (2,) and all(
         isinstance(side, int | np.integer) and 1 <= side <= MAX_IMAGE_SIDE for side in size
     )
     if not sides_fit:
         raise InputError(f"size: width and height must be from 1 to {MAX_IMAGE_SIDE}, not {size}")
-    scene = prepare(Perspective.of, *_fitted(heights, cell_size), view, tuple(size))
+    scene = prepare(Perspective.of, *_fitted(layers, cell_size), view, tuple(size))
     return Image.fromarray(
         paint_rows(Perspective.paint, scene, size, BAND, partial(report, "view"))
     )
 
 
-def render_map(heights: Any, cell_size: float, view: View, report: Report) -> Image.Image:
-    """Draw a Dask array of heights from above, north up."""
-    heights, cell_size = _fitted(heights, cell_size)
-    scene, size = prepare(ShadedMap.of, heights, cell_size, view), map_size(heights.shape)
+def render_map(layers: Layers, cell_size: float, view: View, report: Report) -> Image.Image:
+    """Draw Dask arrays from above, north up."""
+    layers, cell_size = _fitted(layers, cell_size)
+    scene, size = (
+        prepare(ShadedMap.of, layers, cell_size, view),
+        map_size(layers[HEIGHT.name].shape),
+    )
     return Image.fromarray(
         paint_rows(ShadedMap.paint, scene, size, _MAP_BAND, partial(report, "map"))
     )
 
 
-def _fitted(heights: Any, cell_size: float) -> tuple[Any, float]:
-    while heights.size > _MOST_CELLS:
-        heights, cell_size = lazy_halved(heights), 2 * cell_size
-    return heights, cell_size
+def _fitted(layers: Layers, cell_size: float) -> tuple[Layers, float]:
+    shown = {layer: layers[layer.name] for layer in SHOWN if layer.name in layers}
+    while shown[HEIGHT].size > _MOST_CELLS:
+        shown = {layer: lazy_halved(values, layer.overview) for layer, values in shown.items()}
+        cell_size *= 2
+    return {layer.name: values for layer, values in shown.items()}, cell_size
 
 
-def stored_heights(store: Finished) -> tuple[Any, float]:
+def stored_layers(store: Finished) -> tuple[Layers, float]:
     """Return the finest level of a store that a picture can hold, and its cell size."""
     level = next(
         n for n, grid in enumerate(store.levels) if grid.columns * grid.rows <= _MOST_CELLS
     )
-    return lazy_stored(store.tiles(level, HEIGHT)), store.levels[level].cell_size
+    layers = {layer.name: lazy_stored(store.tiles(level, layer)) for layer in store.layers}
+    return layers, store.levels[level].cell_size
 
 
 def preview_paths(store: Path) -> dict[str, Path]:
@@ -80,12 +88,12 @@ def stale_previews(store: Finished, view: View) -> dict[str, Path]:
 
 def write_previews(store: Finished, view: View, report: Report) -> None:
     """Leave a view and a map beside a store."""
-    heights, cell_size = stored_heights(store)
+    layers, cell_size = stored_layers(store)
     for kind, path in stale_previews(store, view).items():
         if kind == "view":
-            image = render_view(heights, cell_size, view, DEFAULT_SIZE, report)
+            image = render_view(layers, cell_size, view, DEFAULT_SIZE, report)
         else:
-            image = render_map(heights, cell_size, view, report)
+            image = render_map(layers, cell_size, view, report)
         png.write(path, image, _stamp(store, view))
 
 

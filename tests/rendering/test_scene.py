@@ -34,7 +34,7 @@ def test_the_default_camera_shows_sky_above_and_land_below(values, cell_size):
 
 
 def test_pixels_do_not_depend_on_the_bands():
-    scene = Perspective.of(HILLS, 30.0, ts.View(), SIZE)
+    scene = Perspective.of({"height": HILLS}, 30.0, ts.View(), SIZE)
     pieces = [scene.paint(rows) for rows in (range(7), range(7, 8), range(8, 90))]
     np.testing.assert_array_equal(np.concatenate(pieces), scene.paint(range(90)))
 

@@ -40,7 +40,7 @@ def bake(options: Namespace) -> None:
 def render(options: Namespace) -> None:
     from tilescape.formats import png
     from tilescape.model import checked
-    from tilescape.pictures import render_map, render_view, stored_heights
+    from tilescape.pictures import render_map, render_view, stored_layers
     from tilescape.rendering.view import View
     from tilescape.storage.finished import Finished
 
@@ -52,9 +52,9 @@ def render(options: Namespace) -> None:
     view = checked(View, store.attributes["recipe"]["view"] | flags)
     with _engine(options), showing_progress() as report:
         if options.map:
-            image = render_map(*stored_heights(store), view, report)
+            image = render_map(*stored_layers(store), view, report)
         else:
-            image = render_view(*stored_heights(store), view, options.size, report)
+            image = render_view(*stored_layers(store), view, options.size, report)
     png.write(output, image)
     print(output.resolve())
 

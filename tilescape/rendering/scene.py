@@ -11,6 +11,8 @@ import numpy as np
 from tilescape.elementary import cos_degrees, sin_degrees
 from tilescape.grid import Floats
 from tilescape.halving import halve
+from tilescape.hydrology.step import DRAINAGE_AREA, LAKE_DEPTH, RIVER
+from tilescape.layer import HEIGHT, Patch
 from tilescape.rendering.camera import Camera, framing
 from tilescape.rendering.colour import develop
 from tilescape.rendering.fans import trace_fan
@@ -29,7 +31,30 @@ _MOTTLE = Fbm(wavelength=48.0, amplitude=0.8, octaves=6, hurst=0.25)
 _IN_CELLS = World(cell_size=0.5)
 
 
-def _ground(heights: Floats, cell_size: float, view: View) -> Ground:
+SHOWN = HEIGHT, LAKE_DEPTH, RIVER, DRAINAGE_AREA
+"""The layers that a picture uses, where the land has them."""
+
+
+def _with_water(layers: Patch, cell_size: float) -> tuple[Floats, Floats]:
+    """Return the heights with their lakes full, and how much of each cell is water."""
+    heights, wet = layers[HEIGHT.name], np.zeros((1, 1), np.float32)
+    if LAKE_DEPTH.name in layers:
+        # A puddle far shallower than a cell is wide is left dry.
+        depth = np.nan_to_num(layers[LAKE_DEPTH.name])
+        heights, wet = heights + depth, np.clip(depth * (20 / cell_size) - 0.5, 0, 1)
+    if RIVER.name in layers and DRAINAGE_AREA.name in layers:
+        # Rivers are drawn wider than they would be, up to three cells, so that they can be seen.
+        width = np.sqrt(np.nan_to_num(layers[DRAINAGE_AREA.name]).astype(np.float32)) * (
+            0.006 / cell_size
+        )
+        width = np.pad(np.where(layers[RIVER.name] > 0, width, 0), 1)
+        beside = np.maximum.reduce([width[:-2, 1:-1], width[2:, 1:-1], width[1:-1, :-2], width[1:-1, 2:]])
+        wet = np.maximum(wet, np.clip(np.maximum(width[1:-1, 1:-1], (beside - 1) / 2), 0, 1))
+    return heights, np.ascontiguousarray(wet, np.float32)
+
+
+def _ground(layers: Patch, cell_size: float, view: View) -> Ground:
+    heights, wet = _with_water(layers, cell_size)
     heights = np.where(np.isfinite(heights), heights, np.nan).astype(np.float32, order="C")
     if min(heights.shape) < 2:
         heights = np.pad(heights, [(0, int(side < 2)) for side in heights.shape], mode="edge")
@@ -50,6 +75,7 @@ def _ground(heights: Floats, cell_size: float, view: View) -> Ground:
     return Ground(
         heights,
         surroundings,
+        wet,
         cell_size,
         lowest,
         relief,
@@ -70,10 +96,8 @@ class Perspective:
     size: tuple[int, int]
 
     @classmethod
-    def of(
-        cls, heights: Floats, cell_size: float, view: View, size: tuple[int, int]
-    ) -> Perspective:
-        ground = _ground(heights, cell_size, view)
+    def of(cls, layers: Patch, cell_size: float, view: View, size: tuple[int, int]) -> Perspective:
+        ground = _ground(layers, cell_size, view)
         pyramid = build_pyramid(ground.heights)
         depth, width = ((side - 1) * cell_size for side in ground.heights.shape)
         known = ground.surroundings[~np.isnan(ground.surroundings)]
@@ -127,8 +151,8 @@ class ShadedMap:
     shape: tuple[int, ...]
 
     @classmethod
-    def of(cls, heights: Floats, cell_size: float, view: View) -> ShadedMap:
-        return cls(_ground(heights, cell_size, view), heights.shape)
+    def of(cls, layers: Patch, cell_size: float, view: View) -> ShadedMap:
+        return cls(_ground(layers, cell_size, view), layers[HEIGHT.name].shape)
 
     def paint(self, rows: range) -> Any:
         """Return the 8-bit pixels of some rows."""

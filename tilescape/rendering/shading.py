@@ -20,6 +20,8 @@ _LOW_SUN = (3.300, 2.050, 1.050)
 _HIGH_SUN = (2.700, 2.500, 2.150)
 _DEEP_WATER = (0.006, 0.030, 0.055)
 _SHALLOWS = (0.030, 0.130, 0.130)
+_FRESH_WATER = (0.016, 0.075, 0.125)
+_MAP_RAY = (0.0, 0.95, -0.3)
 _VOID = (0.300, 0.300, 0.300)
 _UP = (0.0, 0.0, 1.0)
 
@@ -75,6 +77,22 @@ def _water_albedo(ground: Ground, x: float, y: float) -> Colour:
 
 
 @inline
+def _wetness(ground: Ground, x: float, y: float) -> float:
+    return smoothstep(0.1, 0.6, bilinear(ground.wet, x, y))
+
+
+@inline
+def _water(air: Air, albedo: Colour, ray: Vector, sunlit: bool) -> Colour:
+    """Return the light from level water: its own colour, and by Fresnel's law the sky's."""
+    body = times(albedo, _irradiance(air, _UP, 0.0, sunlit))
+    return mix(
+        body,
+        _sky(air, (ray[0], ray[1], -ray[2]), -ray[2]),
+        0.04 + 0.6 * (1.0 + min(ray[2], 0.0)) ** 5,
+    )
+
+
+@inline
 def _through_haze(air: Air, colour: Colour, direction: Vector, distance: float) -> Colour:
     haze, depth = _sky(air, direction, 0.0), air.density * distance
     red = exp2(-0.7 * depth)
@@ -115,13 +133,14 @@ def shade_rays(
             )
             sunlit = _sunlit(pyramid, ground, air, (x, y, z))
             if distance == to_water:
-                body = times(_water_albedo(ground, x, y), _irradiance(air, _UP, 0.0, sunlit))
-                mirrored = _sky(air, (ray[0], ray[1], -ray[2]), -ray[2])
-                colour = mix(body, mirrored, 0.02 + 0.98 * (1.0 + ray[2]) ** 5)
+                colour = _water(air, _water_albedo(ground, x, y), ray, sunlit)
             else:
                 normal, exposure = normal_at(ground, x, y), exposure_at(ground, x, y, z)
                 colour = albedo(ground, z, normal, exposure, mottle[j, i])
                 colour = times(colour, _irradiance(air, normal, exposure, sunlit))
+                wetness = _wetness(ground, x, y)
+                if wetness > 0.0:
+                    colour = mix(colour, _water(air, _FRESH_WATER, ray, sunlit), wetness)
             light[j, i, 0], light[j, i, 1], light[j, i, 2] = _through_haze(
                 air, colour, ray, distance
             )
@@ -141,11 +160,13 @@ def shade_map(ground: Ground, x: Doubles, y: Doubles, mottle: Floats) -> Floats:
             if np.isnan(z):
                 colour = _VOID
             elif z < ground.water_level:
-                body = times(_water_albedo(ground, x[i], y[j]), _irradiance(air, _UP, 0.0, True))
-                colour = mix(body, _ZENITH, 0.15)
+                colour = _water(air, _water_albedo(ground, x[i], y[j]), _MAP_RAY, True)
             else:
                 normal, exposure = normal_at(ground, x[i], y[j]), exposure_at(ground, x[i], y[j], z)
                 colour = albedo(ground, z, normal, exposure, mottle[j, i])
                 colour = times(colour, _irradiance(air, normal, exposure, True))
+                wetness = _wetness(ground, x[i], y[j])
+                if wetness > 0.0:
+                    colour = mix(colour, _water(air, _FRESH_WATER, _MAP_RAY, True), wetness)
             light[j, i, 0], light[j, i, 1], light[j, i, 2] = colour
     return light

@@ -56,6 +56,8 @@ PALETTES = {
 class Ground(NamedTuple):
     heights: Floats
     surroundings: Floats
+    wet: Floats
+    """How much of each cell is lake or river, from 0 to 1. Without any it is one zero."""
     cell_size: float
     lowest: float
     relief: float

@@ -8,26 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from tilescape.elementary import larger
+from tilescape.elementary import larger, smaller
 from tilescape.erosion.fluvial.law import LEAST_SLOPE, Law
-from tilescape.erosion.neighbourhood import three_rows
+from tilescape.erosion.neighbourhood import eight, three_rows
 from tilescape.grid import Floats
 from tilescape.jit import f32, inline, kernel
 
-_STEEPEST_BURIED = f32(0.13)
+_STEEPEST_BURIED = f32(0.16)
 
 
 def burial(law: Law, areas: Floats, slopes: Floats, deposition: Floats) -> Floats:
     """Return how far a river's floor lies above its bed: minus infinity if it is small or steep."""
     width = np.sqrt(areas)
-    width = law.cell_size * width / (1 + width * law.per_widest)
-    depth = f32(0.012) * deposition * width * (1 - slopes / _STEEPEST_BURIED)
+    width = law.cell_size * width / (1 + width * (4 * law.per_widest))
+    depth = f32(0.02) * deposition * width * (1 - slopes / _STEEPEST_BURIED)
     return np.where((depth > 0) & (areas > 12), depth, f32(-np.inf))
 
 
 def fan_rise(law: Law, areas: Floats, deposition: Floats) -> Floats:
     """Return how far the floor rises over one cell. Small streams build the steepest fans."""
-    fan = f32(0.05) * np.minimum(deposition, 2) / (1 + np.sqrt(areas) * (20 * law.per_widest))
+    fan = f32(0.05) * np.minimum(deposition, 2) / (1 + np.sqrt(areas) * (12 * law.per_widest))
     return law.cell_size * (LEAST_SLOPE + fan)
 
 
@@ -96,3 +96,22 @@ def spread(surface: Floats, mobility: Floats, count: int) -> Floats:
 def _inflow(there: Any, here: Any, one: Any, other: Any) -> Any:
     inflow = (there - here) * (one if one < other else other)
     return inflow if inflow == inflow else f32(0)
+
+
+@kernel
+def slump(floor: Floats, rock: Floats, fall: Any, count: int) -> Floats:
+    """Lower a floor that stands more than `fall` above the land beside it, as where it tops a
+    divide."""
+    floor, top = floor.copy(), np.empty_like(floor)
+    for _ in range(count):
+        for j in range(len(floor)):
+            for i in range(floor.shape[1]):
+                top[j, i] = smaller(larger(floor[j, i], rock[j, i]), f32(np.inf))
+        for j in range(1, len(floor) - 1):
+            rows, out, bed = three_rows(top, j), floor[j, 1:], rock[j, 1:]
+            for i in range(floor.shape[1] - 2):
+                v = eight(rows, i)
+                side = smaller(smaller(v[1], v[3]), smaller(v[4], v[6])) + fall
+                corner = smaller(smaller(v[0], v[2]), smaller(v[5], v[7])) + f32(1.4142135) * fall
+                out[i] = smaller(larger(smaller(side, corner), bed[i] - fall), out[i])
+    return floor

@@ -14,7 +14,7 @@ def radius_of(law: Law) -> int:
 def refitted(lift: Floats, shortfall: Floats, law: Law, wrap: bool) -> Floats:
     """Add to the lift what the land falls short of its source by, on average over the scale."""
     radius = min(radius_of(law), max(shortfall.shape))
-    return np.clip(lift + f32(0.7) * _blurred(shortfall, radius, wrap), 0, f32(0.75) * law.scale)
+    return np.clip(lift + f32(0.7) * _blurred(shortfall, radius, wrap), 0, f32(0.6) * law.scale)
 
 
 def _blurred(values: Floats, radius: int, wrap: bool) -> Floats:

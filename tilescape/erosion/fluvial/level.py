@@ -13,8 +13,9 @@ from tilescape.layer import Patch
 # Iterations. No cell is far from a river that was handed down, so these need not grow with the
 # world.
 _GROWING, _DRAINING, _GATHERING, _FILLING, _SPREADING, _CREEPING = 20, 16, 14, 12, 16, 2
-_WIDEST_REFIT = 9
-HALO = 2 * _GROWING + _DRAINING + _GATHERING + _FILLING + _SPREADING + _CREEPING + 8
+_SLUMPING, _WIDEST_REFIT = 8, 9
+_STEEPEST_FLOOR = f32(0.06)
+HALO = 2 * _GROWING + _DRAINING + _GATHERING + _FILLING + _SLUMPING + _SPREADING + _CREEPING + 8
 COARSE_HALO = 7
 # A stream is handed down once it drains this many coarse cells.
 _LEAST_RIVER = f32(4)
@@ -57,6 +58,7 @@ def refine(coarse: Patch, above: Window, window: Window, land: Land, law: Law) -
     )
     floor = np.where(is_sea, land.sea, floor)
     floor = alluvium.back_fill(floor, ways, alluvium.fan_rise(law, area, land.deposition), _FILLING)
+    floor = alluvium.slump(floor, rock, _STEEPEST_FLOOR * law.cell_size, _SLUMPING)
     floor = alluvium.spread(
         floor, np.clip((floor - rock) * (20 / law.cell_size) + 1, 0, 1), _SPREADING
     )
@@ -64,10 +66,14 @@ def refine(coarse: Patch, above: Window, window: Window, land: Land, law: Law) -
     return {name: values + 0 * source for name, values in made.items()}
 
 
-def surface_of(level: Patch, land: Land) -> Floats:
+def surface_of(level: Patch, land: Land, law: Law) -> Floats:
     """Return the finished land: rock under its floor, a little rounded, with lakes dug out
     again."""
-    top = np.maximum(level["rock"], level["floor"])
+    # Streams are let a little into the floor, so that they keep their winding courses across it.
+    width = np.sqrt(level["area"])
+    top = np.maximum(
+        level["rock"], level["floor"] - f32(0.15) * law.cell_size * width / (width + 30)
+    )
     top = alluvium.spread(top, np.full_like(top, 0.3), _CREEPING) - np.maximum(level["pond"], 0)
     # The coast stays where the source has it, and the sea's bed as it was.
     shore = (

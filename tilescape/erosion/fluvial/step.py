@@ -132,7 +132,7 @@ class Fluvial(Staged):
         if number:
             return {_name(what, number): values[inner].copy() for what, values in made.items()}
         source, effect = land.source[inner], np.minimum(10 * self._force(window), 1)
-        eroded = level.surface_of(made, land)[inner]
+        eroded = level.surface_of(made, land, law)[inner]
         return {HEIGHT.name: np.where(effect == 1, eroded, source + effect * (eroded - source))}
 
     def _force(self, window: Window) -> Floats:

@@ -35,7 +35,8 @@ def lay_out(land: Land, law: Law, lakes: Floats, jitter: Any, wrap: bool) -> Pat
 
     burial = alluvium.burial(law, areas, (rock - rock[receivers]) / law.cell_size, flat.deposition)
     burial[flat.source <= flat.sea] = 0
-    floor = _floor(rock, burial, alluvium.fan_rise(law, areas, flat.deposition), receivers, order)
+    rises = alluvium.fan_rise(law, areas, flat.deposition)
+    floor = _floor(rock, burial, rises, f32(0.025) * law.cell_size, receivers, order)
     ponds = np.zeros_like(floor)
     if lakes.any():
         spill = _flood(flat.source, outlets, near, lengths, 0 * tilt)
@@ -115,17 +116,18 @@ def _settle(rock: Floats, lift: Floats, land: Land, law: Law, near: Any, lengths
     areas, settled = land.rain.copy(), rock.copy()
     order = accumulate(receivers, areas)
     for at in order[::-1]:
+        # Grows with the river. The lift is for the hills: a great river cuts down through it.
+        width = np.sqrt(areas[at]) * law.cell_size / law.scale
+        greatness = f32(0.8) * width * width / (f32(6) + width * width)
         if receivers[at] != at:
             base, run = settled[receivers[at]], runs[at] * law.cell_size
+            goal = land.source[at] + lift[at] * (f32(1) - greatness)
             reach = reach_of(law, areas[at], land.reach[at]) + run
-            slope = slope_of(law, land.source[at] + lift[at] - base, reach, land.talus[at])
-            settled[at] = _above(base, slope * run)
+            settled[at] = _above(base, slope_of(law, goal - base, reach, land.talus[at]) * run)
         else:
             # A river leaves an open edge in a valley as deep as it would have cut further in.
-            width = np.sqrt(areas[at]) * law.cell_size / law.scale
-            settled[at] = max(
-                land.source[at] - f32(0.5) * lift[at] * width / (f32(1) + width), land.sea[at]
-            )
+            depth = f32(0.45) * lift[at] * width / (f32(1) + width)
+            settled[at] = max(land.source[at] - depth, land.sea[at])
     for at in range(len(rock)):
         # Going only part of the way damps the flicker of divides between two rivers.
         rock[at] += f32(0.5) * (settled[at] - rock[at])
@@ -133,13 +135,15 @@ def _settle(rock: Floats, lift: Floats, land: Land, law: Law, near: Any, lengths
 
 
 @kernel
-def _floor(rock: Floats, burial: Floats, rises: Floats, receivers: Any, order: Any) -> Floats:
+def _floor(
+    rock: Floats, burial: Floats, rises: Floats, thickening: Any, receivers: Any, order: Any
+) -> Floats:
     floor = rock + np.maximum(burial, f32(0))
     for at in order[::-1]:
         if receivers[at] != at:
             # The cover thickens gradually upstream, so that it ends in no step at a gorge or a
             # coast.
             below = max(floor[receivers[at]] - rock[receivers[at]], f32(0))
-            buried = rock[at] + min(burial[at], below + rises[at])
+            buried = rock[at] + min(burial[at], below + thickening)
             floor[at] = max(buried, floor[receivers[at]] + rises[at])
     return floor
