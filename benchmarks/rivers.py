@@ -28,7 +28,8 @@ def _fastscape_step(heights: Any) -> Any:
     eroder = fastscapelib.SPLEroder(graph, 2e-4, 0.4, 1, 1e-5)
 
     def step() -> None:
-        graph.update_routes(heights)
+        # The graph does not keep its grid alive, so this closure must.
+        graph.update_routes(heights.reshape(grid.shape))
         eroder.erode(heights, graph.accumulate(1.0), 2e4)
 
     return step

@@ -8,7 +8,7 @@ import tilescape as ts
 from tests.helpers import assert_same_bits
 from tilescape.cli.display import Clock
 
-SMALL = "bake", "alpine", "--set", "world.size=[96,64]", "--set", "steps.0.iterations=5"
+SMALL = "bake", "alpine", "--set", "world.size=[96,64]"
 
 
 def test_a_bake_leaves_a_store_and_two_pictures_and_says_where(command, tmp_path):

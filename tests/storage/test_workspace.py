@@ -95,7 +95,10 @@ def test_an_unfinished_bake_of_another_recipe_needs_overwrite(unfinished):
 
 
 def test_a_bake_killed_for_real_resumes(tmp_path):
-    changes = ["world.size=[600,500]", "steps.0.iterations=90"]
+    changes = [
+        "world.size=[600,500]",
+        "steps=[{kind='hydraulic', iterations=60}, {kind='fluvial'}, {kind='hydrology'}]",
+    ]
     store = tmp_path / "w.zarr"
     line = [sys.executable, "-m", "tilescape", "bake", "alpine", "-o", store, "--no-preview"]
     line += ["--tile", "128", *(f"--set={change}" for change in changes)]
@@ -154,3 +157,26 @@ def test_overwriting_keeps_a_users_own_files_in_the_store(tmp_path):
 def test_a_second_bake_into_one_store_is_turned_away(tmp_path):
     with Workspace(tmp_path).locked(), pytest.raises(ts.InputError, match="another bake"):
         ts.bake(NEW, tmp_path)
+
+
+def test_a_death_in_any_round_of_rivers_resumes_and_leaves_little_scratch(tmp_path, monkeypatch):
+    recipe = ts.load("alpine", ["world.size=[70, 50]"])
+    write, deaths, held = Tiles.write, 0, []
+
+    def die_once_in_each_place(tiles, *arguments):
+        held.append(len(list(tmp_path.glob(".tilescape-bake/scratch/*"))))
+        if (tiles.folder, tiles.layer) not in seen:
+            seen.add((tiles.folder, tiles.layer))
+            raise Killed
+        write(tiles, *arguments)
+
+    seen = set()
+    monkeypatch.setattr(Tiles, "write", die_once_in_each_place)
+    while not (tmp_path / "zarr.json").exists():
+        try:
+            ts.bake(recipe, tmp_path)
+        except Killed:
+            deaths += 1
+    assert_same_bits(ts.open(tmp_path).compute(), ts.build(recipe).compute())
+    assert deaths > 15
+    assert max(held) <= 6

@@ -48,7 +48,9 @@ def _with_water(layers: Patch, cell_size: float) -> tuple[Floats, Floats]:
             0.006 / cell_size
         )
         width = np.pad(np.where(layers[RIVER.name] > 0, width, 0), 1)
-        beside = np.maximum.reduce([width[:-2, 1:-1], width[2:, 1:-1], width[1:-1, :-2], width[1:-1, 2:]])
+        beside = np.maximum.reduce(
+            [width[:-2, 1:-1], width[2:, 1:-1], width[1:-1, :-2], width[1:-1, 2:]]
+        )
         wet = np.maximum(wet, np.clip(np.maximum(width[1:-1, 1:-1], (beside - 1) / 2), 0, 1))
     return heights, np.ascontiguousarray(wet, np.float32)
 

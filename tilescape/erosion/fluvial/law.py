@@ -3,11 +3,12 @@
 Rivers cut at a rate proportional to sqrt(A) times their slope, where A is the area that drains
 through them. The land is pushed back toward its goal: the source, lifted. In balance,
 
-    1 / slope = reach / (goal - height) + 1 / talus,    reach = strength * sqrt(A + A_0).
+    1 / (slope - dip) = reach / (goal - height) + 1 / talus,    reach = strength * sqrt(A + A_0).
 
 That is the stream-power profile, steepest where the author's land stands highest above its rivers,
 and eased into the talus slope. The reach levels off for areas much wider than the step's scale, so
-that a small scale leaves large rivers as they were.
+that a small scale leaves large rivers as they were. The dip is the slope of the source's forms
+that are much larger than the scale: valleys are cut into it, and do not wear it away.
 """
 
 from typing import Any, NamedTuple
@@ -64,10 +65,11 @@ def reach_of(law: Law, area: Any, unit_reach: Any) -> Any:
 
 
 @inline
-def slope_of(law: Law, shortfall: Any, reach: Any, talus: Any) -> Any:
+def slope_of(law: Law, shortfall: Any, reach: Any, talus: Any, dip: Any) -> Any:
     """Return the slope of a cell that lies `shortfall` below its goal."""
+    dip = larger(dip - larger(-shortfall, f32(0)) / reach, f32(0))
     shortfall = larger(shortfall, law.least_shortfall)
-    return shortfall * talus / (shortfall + reach * talus) + LEAST_SLOPE
+    return shortfall * talus / (shortfall + reach * talus) + dip + LEAST_SLOPE
 
 
 @inline

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tilescape.erosion.fluvial import alluvium, ladder, network, tributaries
-from tilescape.erosion.fluvial.averaging import radius_of, refitted
+from tilescape.erosion.fluvial.averaging import dip_of, dip_radius_of, radius_of, refitted
 from tilescape.erosion.fluvial.law import LEAST_SLOPE, Land, Law
 from tilescape.erosion.neighbourhood import beside_void
 from tilescape.grid import Floats, Window
@@ -15,21 +15,32 @@ from tilescape.layer import Patch
 _GROWING, _DRAINING, _GATHERING, _FILLING, _SPREADING, _CREEPING = 20, 16, 14, 12, 16, 2
 _SLUMPING, _WIDEST_REFIT = 8, 9
 _STEEPEST_FLOOR = f32(0.06)
-HALO = 2 * _GROWING + _DRAINING + _GATHERING + _FILLING + _SLUMPING + _SPREADING + _CREEPING + 8
+HALO = (
+    2 * _GROWING
+    + _DRAINING
+    + _GATHERING
+    + _FILLING
+    + _SLUMPING
+    + _SPREADING
+    + _CREEPING
+    + _WIDEST_REFIT
+    + 6
+)
 COARSE_HALO = 7
 # A stream is handed down once it drains this many coarse cells.
 _LEAST_RIVER = f32(4)
 
 
 def refine(coarse: Patch, above: Window, window: Window, land: Land, law: Law) -> Patch:
-    """Return rock, area, lift, floor and pond over `window`, of which the outer `HALO` is
-    spoilt."""
+    """Return the fields that `coarse` has, over `window`. The outer `HALO` is spoilt."""
     source, is_sea = np.maximum(land.source, land.sea), land.source <= land.sea
-    rock, lift, floor, pond = (
+    rock, lift, dip, floor, pond = (
         ladder.refined(coarse[name], above, window) + 0 * source
-        for name in ("rock", "lift", "floor", "pond")
+        for name in ("rock", "lift", "dip", "floor", "pond")
     )
     rock = np.where(is_sea, land.sea, np.maximum(rock, land.sea))
+    if dip_radius_of(law) <= _WIDEST_REFIT:
+        dip = dip_of(source, law, wrap=False)
 
     # Beds are heights that may fall but not rise: the sea, edges that water leaves by, and rivers.
     brink = beside_void(source)
@@ -41,7 +52,7 @@ def refine(coarse: Patch, above: Window, window: Window, land: Land, law: Law) -
         beds, inherited, *rivers, *ladder.points(above, window, jitter), _LEAST_RIVER
     )
 
-    rock = tributaries.grow(np.minimum(rock, beds), beds, source + lift, land, law, _GROWING)
+    rock = tributaries.grow(np.minimum(rock, beds), beds, source + lift, dip, land, law, _GROWING)
     rock = tributaries.drain(
         rock, np.where(brink, rock, beds), LEAST_SLOPE * law.cell_size, _DRAINING
     )
@@ -62,7 +73,7 @@ def refine(coarse: Patch, above: Window, window: Window, land: Land, law: Law) -
     floor = alluvium.spread(
         floor, np.clip((floor - rock) * (20 / law.cell_size) + 1, 0, 1), _SPREADING
     )
-    made = {"rock": rock, "area": area, "lift": lift, "floor": floor, "pond": pond}
+    made = {"rock": rock, "area": area, "lift": lift, "dip": dip, "floor": floor, "pond": pond}
     return {name: values + 0 * source for name, values in made.items()}
 
 

@@ -23,7 +23,7 @@ from tilescape.step import Staged
 from tilescape.synthesis.fractals import Fbm
 from tilescape.synthesis.source import Source, Varies, Varying, over
 
-_CARRIED = "rock", "area", "lift", "floor", "pond"
+_CARRIED = "rock", "area", "lift", "dip", "floor", "pond"
 Amount = Annotated[float | Source, Varies(0, 10)]
 
 

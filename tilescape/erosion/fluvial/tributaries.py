@@ -60,20 +60,24 @@ def _gather_row(flows: Floats, rows: Any, shares: Any, rain: Floats, least: Any)
 def _settle_row(
     out: Floats, heights: Floats, falls: Floats, flows: Floats, site: Any, law: Law
 ) -> None:
-    goal, unit_reach, talus, fold, beds = site
+    goal, dip, unit_reach, talus, fold, beds = site
     layered = law.beds[1] > 0
     for i in range(len(heights)):
         reach, steepest = reach_of(law, flows[i], unit_reach[i]), talus[i]
         if layered:
             reach, steepest = in_strata(law, heights[i] - fold[i], reach, steepest)
-        excess = falls[i] - slope_of(law, goal[i] - heights[i], reach, steepest) * law.cell_size
+        excess = (
+            falls[i] - slope_of(law, goal[i] - heights[i], reach, steepest, dip[i]) * law.cell_size
+        )
         # The largest step that is stable, both along the slope and toward the goal.
         step = excess * reach / (f32(1.45) * reach + law.cell_size)
         out[i] = smaller(beds[i], heights[i] - step)
 
 
 @kernel
-def grow(heights: Floats, beds: Floats, goal: Floats, land: Land, law: Law, count: int) -> Floats:
+def grow(
+    heights: Floats, beds: Floats, goal: Floats, dip: Floats, land: Land, law: Law, count: int
+) -> Floats:
     """Let water gather, and move each cell toward the slope that its water calls for.
 
     No cell rises above `beds`. An iteration is felt two cells away.
@@ -91,7 +95,7 @@ def grow(heights: Floats, beds: Floats, goal: Floats, land: Land, law: Law, coun
                 )
             if j > margin + 1:
                 k = j - 1
-                site = goal[k], land.reach[k], land.talus[k], land.fold[k], beds[k]
+                site = goal[k], dip[k], land.reach[k], land.talus[k], land.fold[k], beds[k]
                 _settle_row(new[k], heights[k], falls[k & 1], flows[k], site, law)
         heights, new = new, heights
     return heights

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tilescape.erosion.fluvial import alluvium
-from tilescape.erosion.fluvial.averaging import refitted
+from tilescape.erosion.fluvial.averaging import dip_of, refitted
 from tilescape.erosion.fluvial.law import Land, Law, reach_of, slope_of
 from tilescape.grid import Floats
 from tilescape.hydrology.forest import accumulate
@@ -17,7 +17,7 @@ _PASSES = 24
 
 
 def lay_out(land: Land, law: Law, lakes: Floats, jitter: Any, wrap: bool) -> Patch:
-    """Return rock that drains everywhere, its drainage areas, its lift, its floor and its ponds."""
+    """Return rock that drains everywhere, with its area, lift, dip, floor and pond."""
     shape, source = land.source.shape, np.maximum(land.source, land.sea)
     near, lengths = _neighbours(source, jitter, wrap)
     flat = Land(*(field.ravel() for field in land._replace(source=source)))
@@ -28,8 +28,9 @@ def lay_out(land: Land, law: Law, lakes: Floats, jitter: Any, wrap: bool) -> Pat
     # A tilt that varies with the rock sends rivers over a filled hollow by winding ways.
     tilt = f32(0.004) * flat.talus * flat.talus * flat.reach
     rock, lift = _flood(flat.source, outlets, near, lengths, tilt), np.zeros_like(source)
+    dip = dip_of(source, law, wrap)
     for _ in range(_PASSES):
-        areas, receivers, order = _settle(rock, lift.ravel(), flat, law, near, lengths)
+        areas, receivers, order = _settle(rock, lift.ravel(), dip.ravel(), flat, law, near, lengths)
         shortfall = np.where(source <= land.sea, np.nan, source - rock.reshape(shape))
         lift = refitted(lift, shortfall, law, wrap)
 
@@ -39,22 +40,21 @@ def lay_out(land: Land, law: Law, lakes: Floats, jitter: Any, wrap: bool) -> Pat
     floor = _floor(rock, burial, rises, f32(0.025) * law.cell_size, receivers, order)
     ponds = np.zeros_like(floor)
     if lakes.any():
+        # A kept hollow is filled to its brim for the finer levels, and dug out again at the end.
         spill = _flood(flat.source, outlets, near, lengths, 0 * tilt)
-        floor, ponds = _dammed(floor, flat.source, spill, near, lakes.ravel())
-    made = {"rock": rock, "area": areas, "lift": lift, "floor": floor, "pond": ponds}
+        hollow, kept = spill > flat.source, lakes.ravel()
+        brims = _brims(np.where(hollow, spill, f32(-np.inf)), near)
+        floor += kept * np.maximum(brims - floor, 0)
+        rock += kept * kept * np.maximum(brims - rock, 0)
+        ponds = np.where(hollow, kept * np.maximum(floor - flat.source, 0), f32(0))
+    made = {"rock": rock, "area": areas, "lift": lift, "dip": dip, "floor": floor, "pond": ponds}
     return {name: values.reshape(shape) + 0 * source for name, values in made.items()}
 
 
-def _dammed(
-    floor: Floats, source: Floats, spill: Floats, near: Any, lakes: Floats
-) -> tuple[Floats, Floats]:
-    """Raise the floor to the brim of the source's hollows, and return the depth to dig out
-    again."""
-    brims = np.where(spill > source, spill, f32(-np.inf))
-    # The cells around a hollow are its dam, which a river would otherwise have cut through.
-    brims = np.maximum(brims, np.where(near < 0, f32(-np.inf), brims[near]).max(axis=1))
-    floor = floor + lakes * np.maximum(brims - floor, 0)
-    return floor, np.where(spill > source, lakes * np.maximum(floor - source, 0), f32(0))
+def _brims(levels: Floats, near: Any) -> Floats:
+    """Spread the levels of full hollows to the cells around: the dams that rivers have cut
+    through."""
+    return np.maximum(levels, np.where(near < 0, f32(-np.inf), levels[near]).max(axis=1))
 
 
 @kernel
@@ -104,7 +104,9 @@ def _above(height: Any, rise: Any) -> Any:
 
 
 @kernel
-def _settle(rock: Floats, lift: Floats, land: Land, law: Law, near: Any, lengths: Floats) -> Any:
+def _settle(
+    rock: Floats, lift: Floats, dip: Floats, land: Land, law: Law, near: Any, lengths: Floats
+) -> Any:
     """Route the rain downhill, and then build the land up its rivers by the law."""
     receivers, runs = np.arange(len(rock)).astype(np.int32), np.ones(len(rock), np.float32)
     for at in range(len(rock)):
@@ -123,10 +125,12 @@ def _settle(rock: Floats, lift: Floats, land: Land, law: Law, near: Any, lengths
             base, run = settled[receivers[at]], runs[at] * law.cell_size
             goal = land.source[at] + lift[at] * (f32(1) - greatness)
             reach = reach_of(law, areas[at], land.reach[at]) + run
-            settled[at] = _above(base, slope_of(law, goal - base, reach, land.talus[at]) * run)
+            settled[at] = _above(
+                base, slope_of(law, goal - base, reach, land.talus[at], dip[at]) * run
+            )
         else:
             # A river leaves an open edge in a valley as deep as it would have cut further in.
-            depth = f32(0.45) * lift[at] * width / (f32(1) + width)
+            depth = f32(0.45) * lift[at] * (width + f32(0.15)) / (f32(1) + width)
             settled[at] = max(land.source[at] - depth, land.sea[at])
     for at in range(len(rock)):
         # Going only part of the way damps the flicker of divides between two rivers.
