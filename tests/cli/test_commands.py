@@ -89,6 +89,7 @@ def test_an_unreachable_scheduler_is_bad_input(command, tmp_path):
         status, _, err = command(*SMALL, "--scheduler", address)
     assert (status, err.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
     assert address in err
+    assert ts.build({"source": ts.Fbm()}).height[0, 0].compute().notnull()
 
 
 def test_time_left_follows_the_pace_since_resuming():

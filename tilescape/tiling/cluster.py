@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
@@ -44,8 +45,9 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
 def joined_cluster(address: str) -> Iterator[Client]:
     """Connect to a scheduler that someone else started, and leave it running."""
     try:
-        client = Client(address, timeout=8)
+        # A client that is the default from the start stays so when it fails to connect.
+        client = Client(address, timeout=8, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot reach the scheduler at {address}: {error}") from error
-    with client:
+    with client, client.as_current(), dask.config.set(scheduler=client.get):
         yield client
