@@ -31,7 +31,7 @@ def slopes(z):
 def settle(beds, talus, reach, goal, count):
     """Run one level's relaxation inside a border of voids."""
     fill = np.ones(np.add(beds.shape, 4), np.float32)
-    law = Law.of(10.0, 1e6, (np.float32(0), np.float32(0), np.uint32(0)))._replace(
+    law = Law.of(10.0, 1e6, 1.0, (np.float32(0), np.float32(0), np.uint32(0)))._replace(
         hillslope_area=np.float32(0), least_shortfall=np.float32(0)
     )
     fields = Land(fill, fill, fill * reach, fill * talus, fill, fill, fill)
@@ -72,6 +72,19 @@ def test_it_drains_the_land_and_keeps_its_large_shapes():
     before, now = (ndimage.gaussian_filter(z, 25) for z in (START, result.height.values))
     assert np.corrcoef(before.ravel(), now.ravel())[0, 1] > 0.93
     assert float(result.height.max()) == pytest.approx(START.max(), abs=0.15 * float(np.ptp(START)))
+
+
+@pytest.mark.parametrize("cell_size", [1.0, 30.0, 200.0, 1e4])
+@pytest.mark.parametrize("amplitude", [0, 0.1, 1, 10])
+def test_land_of_any_relief_keeps_its_range_of_heights(amplitude, cell_size):
+    shape = heights(ts.Fbm(wavelength=2000, amplitude=amplitude), size=(200, 150))
+    start = shape * np.float32(min(cell_size, 30))
+    result, relief = (
+        after(ts.Fluvial(), start, cell_size=cell_size).height.values,
+        np.ptp(start) + 1e-3,
+    )
+    assert abs(result.mean() - start.mean()) < 0.2 * relief
+    assert start.min() - 0.3 * relief < result.min() <= result.max() < start.max() + 0.3 * relief
 
 
 def test_no_rim_stands_at_the_edge():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tilescape.elementary import larger, smaller
-from tilescape.erosion.fluvial.law import LEAST_SLOPE, Law
+from tilescape.erosion.fluvial.law import Law
 from tilescape.erosion.neighbourhood import eight, three_rows
 from tilescape.grid import Floats
 from tilescape.jit import f32, inline, kernel
@@ -28,7 +28,7 @@ def burial(law: Law, areas: Floats, slopes: Floats, deposition: Floats) -> Float
 def fan_rise(law: Law, areas: Floats, deposition: Floats) -> Floats:
     """Return how far the floor rises over one cell. Small streams build the steepest fans."""
     fan = f32(0.05) * np.minimum(deposition, 2) / (1 + np.sqrt(areas) * (12 * law.per_widest))
-    return law.cell_size * (LEAST_SLOPE + fan)
+    return law.cell_size * (law.least_slope + fan)
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tilescape.analysis.local import gradient
-from tilescape.erosion.fluvial.law import Law
+from tilescape.erosion.fluvial.law import Land, Law
 from tilescape.grid import Floats
 from tilescape.jit import f32
 
@@ -27,13 +27,24 @@ def dip_radius_of(law: Law) -> int:
 def dip_of(source: Floats, law: Law, wrap: bool) -> Floats:
     """Return most of the slope of the source's forms that are much larger than the scale."""
     radius = min(dip_radius_of(law), max(source.shape))
-    padded = np.pad(source, 1, "wrap") if wrap else np.pad(source, 1, constant_values=np.nan)
-    local = [part + 0 * source for part in gradient(padded, law.cell_size)]
+    local = _gradient(source, law.cell_size, wrap)
     east, north = (_blurred(part, radius, wrap) for part in local)
     # A plain beside a mountain has none of the mountain's slope.
     steepest = 3 * np.sqrt(local[0] * local[0] + local[1] * local[1])
     # The lift alone can hold up a gentle slope.
     return np.clip(f32(0.95) * np.sqrt(east * east + north * north) - f32(0.05), 0, steepest)
+
+
+def vigour_of(land: Land, cell_size: float, radius: int, wrap: bool) -> Floats:
+    """Return from 0 amid flat land to 1 amid mountains, which are what sheds sediment."""
+    east, north = _gradient(np.maximum(land.source, land.sea), cell_size, wrap)
+    slopes = np.where(land.source > land.sea, np.sqrt(east * east + north * north), np.nan)
+    return np.minimum(10 * _blurred(slopes, min(radius, max(slopes.shape)), wrap), 1)
+
+
+def _gradient(heights: Floats, cell_size: float, wrap: bool) -> list[Floats]:
+    padded = np.pad(heights, 1, "wrap") if wrap else np.pad(heights, 1, constant_values=np.nan)
+    return [part + 0 * heights for part in gradient(padded, cell_size)]
 
 
 def _blurred(values: Floats, radius: int, wrap: bool) -> Floats:

@@ -20,8 +20,6 @@ from tilescape.erosion.geology import strata_softness
 from tilescape.grid import Floats
 from tilescape.jit import f32, inline
 
-LEAST_SLOPE = f32(0.0006)
-
 
 class Law(NamedTuple):
     """The constants of one level. Lengths are in metres, and areas in its cells."""
@@ -32,16 +30,20 @@ class Law(NamedTuple):
     """A_0: below this area, water does not gather enough to cut a gully."""
     per_widest: Any
     """One over the sqrt(A) at which the reach has levelled off by half."""
+    vigour: Any
+    """From 0 for a flat world to 1 for mountains. It scales what would otherwise swamp low land."""
+    least_slope: Any
     least_shortfall: Any
     """Gives plains a little relief, so that their rivers branch and wind."""
     beds: tuple[Any, Any, Any]
 
     @classmethod
-    def of(cls, cell_size: float, scale: float, beds: tuple[Any, Any, Any]) -> "Law":
+    def of(cls, cell_size: float, scale: float, vigour: float, beds: tuple[Any, Any, Any]) -> "Law":
         hillslope = 0.03 * scale / cell_size
-        lengths = cell_size, scale, hillslope * hillslope, cell_size / (6 * scale), 0.003 * scale
-        cell, size, area, per_widest, shortfall = map(f32, lengths)
-        return cls(cell, size, area, per_widest, shortfall, beds)
+        sizes = map(f32, (cell_size, scale, hillslope * hillslope, cell_size / (6 * scale)))
+        cell, size, area, per_widest = sizes
+        least = f32(0.0006 * vigour), f32(0.003 * vigour * scale)
+        return cls(cell, size, area, per_widest, f32(vigour), *least, beds)
 
 
 class Land(NamedTuple):
@@ -69,7 +71,7 @@ def slope_of(law: Law, shortfall: Any, reach: Any, talus: Any, dip: Any) -> Any:
     """Return the slope of a cell that lies `shortfall` below its goal."""
     dip = larger(dip - larger(-shortfall, f32(0)) / reach, f32(0))
     shortfall = larger(shortfall, law.least_shortfall)
-    return shortfall * talus / (shortfall + reach * talus) + dip + LEAST_SLOPE
+    return shortfall * talus / (shortfall + reach * talus) + dip + law.least_slope
 
 
 @inline

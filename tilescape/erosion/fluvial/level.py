@@ -4,28 +4,19 @@ import numpy as np
 
 from tilescape.erosion.fluvial import alluvium, ladder, network, tributaries
 from tilescape.erosion.fluvial.averaging import dip_of, dip_radius_of, radius_of, refitted
-from tilescape.erosion.fluvial.law import LEAST_SLOPE, Land, Law
+from tilescape.erosion.fluvial.law import Land, Law
 from tilescape.erosion.neighbourhood import beside_void
 from tilescape.grid import Floats, Window
 from tilescape.jit import f32
 from tilescape.layer import Patch
 
-# Iterations. No cell is far from a river that was handed down, so these need not grow with the
-# world.
-_GROWING, _DRAINING, _GATHERING, _FILLING, _SPREADING, _CREEPING = 20, 16, 14, 12, 16, 2
-_SLUMPING, _WIDEST_REFIT = 8, 9
+# Iterations. They need not grow with the world, as no cell is far from a river of the level above.
+_GROWING, _DRAINING, _GATHERING = 20, 16, 14
+_FILLING, _SLUMPING, _SPREADING, _CREEPING = 12, 8, 16, 2
+_WIDEST_REFIT = 9
 _STEEPEST_FLOOR = f32(0.06)
-HALO = (
-    2 * _GROWING
-    + _DRAINING
-    + _GATHERING
-    + _FILLING
-    + _SLUMPING
-    + _SPREADING
-    + _CREEPING
-    + _WIDEST_REFIT
-    + 6
-)
+_ROCK_HALO = _WIDEST_REFIT + 2 * _GROWING + _DRAINING + _GATHERING + 6
+HALO = _ROCK_HALO + _FILLING + _SLUMPING + _SPREADING + _CREEPING
 COARSE_HALO = 7
 # A stream is handed down once it drains this many coarse cells.
 _LEAST_RIVER = f32(4)
@@ -34,10 +25,11 @@ _LEAST_RIVER = f32(4)
 def refine(coarse: Patch, above: Window, window: Window, land: Land, law: Law) -> Patch:
     """Return the fields that `coarse` has, over `window`. The outer `HALO` is spoilt."""
     source, is_sea = np.maximum(land.source, land.sea), land.source <= land.sea
-    rock, lift, dip, floor, pond = (
+    rock, lift, dip, supply, floor, pond = (
         ladder.refined(coarse[name], above, window) + 0 * source
-        for name in ("rock", "lift", "dip", "floor", "pond")
+        for name in ("rock", "lift", "dip", "supply", "floor", "pond")
     )
+    land = land._replace(deposition=land.deposition * np.clip(supply, 0, 1))
     rock = np.where(is_sea, land.sea, np.maximum(rock, land.sea))
     if dip_radius_of(law) <= _WIDEST_REFIT:
         dip = dip_of(source, law, wrap=False)
@@ -52,10 +44,10 @@ def refine(coarse: Patch, above: Window, window: Window, land: Land, law: Law) -
         beds, inherited, *rivers, *ladder.points(above, window, jitter), _LEAST_RIVER
     )
 
+    # Water comes in over an edge too. Without it every edge would be a divide, and grow a rim.
+    land = land._replace(rain=np.where(brink, 3 * land.rain, land.rain))
     rock = tributaries.grow(np.minimum(rock, beds), beds, source + lift, dip, land, law, _GROWING)
-    rock = tributaries.drain(
-        rock, np.where(brink, rock, beds), LEAST_SLOPE * law.cell_size, _DRAINING
-    )
+    rock = tributaries.drain(rock, np.where(brink, rock, beds), law, _DRAINING)
     ways = network.receivers(rock, ladder.jitter_of(window))
     area = network.gather_areas(ways, inherited, np.nan_to_num(land.rain), _GATHERING)
     if radius_of(law) <= _WIDEST_REFIT:
@@ -73,7 +65,15 @@ def refine(coarse: Patch, above: Window, window: Window, land: Land, law: Law) -
     floor = alluvium.spread(
         floor, np.clip((floor - rock) * (20 / law.cell_size) + 1, 0, 1), _SPREADING
     )
-    made = {"rock": rock, "area": area, "lift": lift, "dip": dip, "floor": floor, "pond": pond}
+    made = {
+        "rock": rock,
+        "area": area,
+        "lift": lift,
+        "dip": dip,
+        "supply": supply,
+        "floor": floor,
+        "pond": pond,
+    }
     return {name: values + 0 * source for name, values in made.items()}
 
 
@@ -83,7 +83,8 @@ def surface_of(level: Patch, land: Land, law: Law) -> Floats:
     # Streams are let a little into the floor, so that they keep their winding courses across it.
     width = np.sqrt(level["area"])
     top = np.maximum(
-        level["rock"], level["floor"] - f32(0.15) * law.cell_size * width / (width + 30)
+        level["rock"],
+        level["floor"] - f32(0.15) * law.vigour * law.cell_size * width / (width + 30),
     )
     top = alluvium.spread(top, np.full_like(top, 0.3), _CREEPING) - np.maximum(level["pond"], 0)
     # The coast stays where the source has it, and the sea's bed as it was.

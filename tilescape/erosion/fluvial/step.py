@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field
 
 from tilescape.elementary import tan_degrees
 from tilescape.erosion.fluvial import ladder, level, trunk
+from tilescape.erosion.fluvial.averaging import vigour_of
 from tilescape.erosion.fluvial.law import Land, Law
 from tilescape.erosion.geology import Share, Strata, rock_in
 from tilescape.grid import Floats, Grid, Window
@@ -23,7 +24,7 @@ from tilescape.step import Staged
 from tilescape.synthesis.fractals import Fbm
 from tilescape.synthesis.source import Source, Varies, Varying, over
 
-_CARRIED = "rock", "area", "lift", "dip", "floor", "pond"
+_CARRIED = "rock", "area", "lift", "dip", "supply", "floor", "pond"
 Amount = Annotated[float | Source, Varies(0, 10)]
 
 
@@ -108,6 +109,7 @@ class Fluvial(Staged):
                     needs,
                     partial(self._level, n, grids[n + 1]),
                     writes,
+                    informed=True,
                     cost=500,
                 )
             )
@@ -115,16 +117,20 @@ class Fluvial(Staged):
 
     def _trunk(self, window: Window, patch: Patch, solution: Patch) -> Patch:
         (source,) = patch.values()
-        lakes = over(self.lakes, window, 0, 1)
-        return trunk.lay_out(
-            *self._land(source, window), lakes, ladder.jitter_of(window), window.grid.wrap
+        grid, lakes = window.grid, over(self.lakes, window, 0, 1)
+        land, _ = self._land(source, window, 1.0)
+        vigour = vigour_of(land, grid.cell_size, max(window.shape), grid.wrap).max(keepdims=True)
+        made = trunk.lay_out(
+            *self._land(source, window, vigour.item()), lakes, ladder.jitter_of(window), grid.wrap
         )
+        return made | {"vigour": vigour}
 
     def _level(
         self, number: int, coarser: Grid, window: Window, patch: Patch, solution: Patch
     ) -> Patch:
         outer = window.grown(level.HALO)
-        inner, (land, law) = window.within(outer), self._land(patch[_name("source", number)], outer)
+        inner, vigour = window.within(outer), solution["vigour"].item()
+        land, law = self._land(patch[_name("source", number)], outer, vigour)
         coarse = {what: np.array(patch[_name(what, number + 1)]) for what in _CARRIED}
         made = level.refine(
             coarse, ladder.above(outer, coarser, level.COARSE_HALO), outer, land, law
@@ -138,24 +144,23 @@ class Fluvial(Staged):
     def _force(self, window: Window) -> Floats:
         return over(self.strength, window, 0, 10) * (1 - over(self.hardness, window, 0, 1))
 
-    def _land(self, source: Floats, window: Window) -> tuple[Land, Law]:
+    def _land(self, source: Floats, window: Window, vigour: float) -> tuple[Land, Law]:
         assert self.scale
         cell_size, rock = window.grid.cell_size, rock_in(window, 0.0, self.strata)
         steeper = f32(tan_degrees(self.talus_angle)) * (1 + over(self.hardness, window, 0, 1))
+        force = self._force(window)
         land = Land(
             source=np.array(source),
             sea=np.full_like(source, -np.inf, order="C")
             if self.sea_level is None
             else over(self.sea_level, window),
-            reach=f32(2 * cell_size)
-            * np.maximum(self._force(window), f32(0.02))
-            * self._varied(window, 0.5, 1),
+            reach=f32(2 * cell_size) * np.maximum(force, f32(0.02)) * self._varied(window, 0.5, 1),
             talus=steeper * self._varied(window, 0.35, 2),
             rain=over(self.rainfall, window, 0, 10),
-            deposition=over(self.deposition, window, 0, 10),
+            deposition=over(self.deposition, window, 0, 10) * np.minimum(force, 1),
             fold=rock.fold if self.strata else np.zeros(window.shape, np.float32),
         )
-        return land, Law.of(cell_size, self.scale, rock.beds)
+        return land, Law.of(cell_size, self.scale, vigour, rock.beds)
 
     def _varied(self, window: Window, amount: float, purpose: int) -> Floats:
         """Return a factor around 1 that varies alike at every scale, so no ridge spacing

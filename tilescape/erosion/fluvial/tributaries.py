@@ -102,8 +102,9 @@ def grow(
 
 
 @kernel
-def drain(heights: Floats, beds: Floats, rise: Any, count: int) -> Floats:
+def drain(heights: Floats, beds: Floats, law: Law, count: int) -> Floats:
     """Raise pits to their spill level, wherever a bed is within `count` cells of them."""
+    rise = law.least_slope * law.cell_size
     level = np.where(heights >= beds, heights, f32(np.inf))
     new = level.copy()
     for _ in range(count):
@@ -126,4 +127,4 @@ def drain(heights: Floats, beds: Floats, rise: Any, count: int) -> Floats:
                 )
         level, new = new, level
     # What lies far above the ground has not settled: no bed is near enough.
-    return np.where(level < heights + f32(2000) * rise, level, heights)
+    return np.where(level < heights + f32(1.2) * law.vigour * law.cell_size, level, heights)

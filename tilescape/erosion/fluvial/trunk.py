@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tilescape.erosion.fluvial import alluvium
-from tilescape.erosion.fluvial.averaging import dip_of, refitted
+from tilescape.erosion.fluvial.averaging import dip_of, dip_radius_of, refitted, vigour_of
 from tilescape.erosion.fluvial.law import Land, Law, reach_of, slope_of
 from tilescape.grid import Floats
 from tilescape.hydrology.forest import accumulate
@@ -17,8 +17,10 @@ _PASSES = 24
 
 
 def lay_out(land: Land, law: Law, lakes: Floats, jitter: Any, wrap: bool) -> Patch:
-    """Return rock that drains everywhere, with its area, lift, dip, floor and pond."""
+    """Return rock that drains everywhere, with its area, lift, dip, supply, floor and pond."""
     shape, source = land.source.shape, np.maximum(land.source, land.sea)
+    supply = vigour_of(land, law.cell_size, dip_radius_of(law), wrap)
+    land = land._replace(deposition=land.deposition * supply)
     near, lengths = _neighbours(source, jitter, wrap)
     flat = Land(*(field.ravel() for field in land._replace(source=source)))
     is_outlet = (near < 0).any(axis=1) | (flat.source <= flat.sea)
@@ -26,7 +28,7 @@ def lay_out(land: Land, law: Law, lakes: Floats, jitter: Any, wrap: bool) -> Pat
         is_outlet[flat.source.argmin()] = True
     outlets = np.where(is_outlet, flat.source, f32(np.inf))
     # A tilt that varies with the rock sends rivers over a filled hollow by winding ways.
-    tilt = f32(0.004) * flat.talus * flat.talus * flat.reach
+    tilt = f32(0.004) * law.vigour * flat.talus * flat.talus * flat.reach
     rock, lift = _flood(flat.source, outlets, near, lengths, tilt), np.zeros_like(source)
     dip = dip_of(source, law, wrap)
     for _ in range(_PASSES):
@@ -47,7 +49,15 @@ def lay_out(land: Land, law: Law, lakes: Floats, jitter: Any, wrap: bool) -> Pat
         floor += kept * np.maximum(brims - floor, 0)
         rock += kept * kept * np.maximum(brims - rock, 0)
         ponds = np.where(hollow, kept * np.maximum(floor - flat.source, 0), f32(0))
-    made = {"rock": rock, "area": areas, "lift": lift, "dip": dip, "floor": floor, "pond": ponds}
+    made = {
+        "rock": rock,
+        "area": areas,
+        "lift": lift,
+        "dip": dip,
+        "supply": supply,
+        "floor": floor,
+        "pond": ponds,
+    }
     return {name: values.reshape(shape) + 0 * source for name, values in made.items()}
 
 
@@ -116,6 +126,7 @@ def _settle(
             if near[at, n] >= 0 and slope > steepest:
                 steepest, receivers[at], runs[at] = slope, near[at, n], lengths[at, n]
     areas, settled = land.rain.copy(), rock.copy()
+    deepest = np.nanmin(land.source) - f32(0.15) * (np.nanmax(land.source) - np.nanmin(land.source))
     order = accumulate(receivers, areas)
     for at in order[::-1]:
         # Grows with the river. The lift is for the hills: a great river cuts down through it.
@@ -130,8 +141,8 @@ def _settle(
             )
         else:
             # A river leaves an open edge in a valley as deep as it would have cut further in.
-            depth = f32(0.45) * lift[at] * (width + f32(0.15)) / (f32(1) + width)
-            settled[at] = max(land.source[at] - depth, land.sea[at])
+            depth = f32(0.45) * lift[at] * width / (f32(1) + width)
+            settled[at] = max(land.source[at] - depth, land.sea[at], deepest)
     for at in range(len(rock)):
         # Going only part of the way damps the flicker of divides between two rivers.
         rock[at] += f32(0.5) * (settled[at] - rock[at])
