@@ -52,7 +52,7 @@ def run() -> Iterator[Result]:
     # In cells, so that the grid's space and Embree's are the same.
     heights = Ridged().heights(world.grid().whole) / np.float32(world.cell_size)
     scene, top = embree_scene(heights), float(heights.max())
-    high = framing((1023.0, 1023.0), (float(np.median(heights)), top), _SIZE)
+    high = framing((1023.0, 1023.0), (float(np.median(heights)), top), 1.2 / _SIZE[0], _SIZE[1])
     yield against_embree("default view", heights, scene, high)
     grazing = Camera((0.0, 1023.0, top), high.heading, -3.0, high.pixel)
     yield against_embree("grazing view", heights, scene, grazing)

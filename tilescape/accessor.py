@@ -12,9 +12,8 @@ from tilescape.coordinates import grid_of
 from tilescape.errors import InputError
 from tilescape.grid import Grid
 from tilescape.layer import HEIGHT
-from tilescape.model import checked
 from tilescape.progress import silent
-from tilescape.rendering.view import View
+from tilescape.rendering.view import View, changed
 from tilescape.step import Step
 from tilescape.synthesis.source import Source
 
@@ -72,12 +71,21 @@ class _Frame:
             for name, array in land.items()
             if set(array.dims) == set(self.dims) and array.dtype.kind in "iuf"
         }
-        return layers | {HEIGHT.name: layers[HEIGHT.name].astype(np.float32)}
+        return layers | {
+            HEIGHT.name: layers[HEIGHT.name].map_blocks(
+                _as_heights, meta=np.empty((0, 0), np.float32)
+            )
+        }
 
     def restored(self, values: Any, attributes: dict[str, str]) -> xr.DataArray:
         """Return an array on the grid as one that lies like the user's."""
         variable = xr.Variable(self.dims, values, attributes).isel(self.flips)
         return xr.DataArray(variable.transpose(*self.like.dims), self.like.coords)
+
+
+def _as_heights(values: Any) -> Any:
+    """Return float32, in which infinities and the extremes that stand for no data are voids."""
+    return np.where(np.abs(values) < 1e30, values, np.nan).astype(np.float32)
 
 
 class Terrain:
@@ -116,6 +124,8 @@ class Terrain:
         """Return a source's heights at these cells, lazily: to add detail to real land, say."""
         from tilescape.datasets import lazy_source
 
+        if not isinstance(source, Source):
+            raise InputError(f"sample takes a source, such as Fbm(), and not {source!r}")
         frame = _Frame.of(self._dataset()[HEIGHT.name], cell_size)
         heights = lazy_source(source, frame.grid, 1024)
         return frame.restored(heights, HEIGHT.attributes).rename(HEIGHT.name)
@@ -147,12 +157,12 @@ class Terrain:
 
         return render_map(*self._scene(cell_size, view), silent)
 
-    def _scene(self, cell_size: float | None, changes: dict[str, Any]) -> tuple[Any, float, View]:
+    def _scene(self, cell_size: float | None, changes: dict[str, Any]) -> tuple[Any, Grid, View]:
         land = self._dataset()
         frame = _Frame.of(land[HEIGHT.name], cell_size)
         recipe = land.attrs.get("recipe")
-        view = checked(View, (recipe.get("view", {}) if isinstance(recipe, dict) else {}) | changes)
-        return frame.layers(land), frame.grid.cell_size, view
+        view = changed(recipe.get("view", {}) if isinstance(recipe, dict) else {}, changes)
+        return frame.layers(land), frame.grid, view
 
     def _dataset(self) -> xr.Dataset:
         if isinstance(self._land, xr.DataArray):

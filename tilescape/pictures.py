@@ -13,6 +13,7 @@ from PIL import Image
 from tilescape.datasets import lazy_stored
 from tilescape.errors import InputError
 from tilescape.formats import png
+from tilescape.grid import Grid
 from tilescape.layer import HEIGHT
 from tilescape.progress import Report
 from tilescape.rendering.scene import BAND, SHOWN, Perspective, ShadedMap, map_size
@@ -31,7 +32,7 @@ _MAP_BAND = 128
 
 
 def render_view(
-    layers: Layers, cell_size: float, view: View, size: tuple[int, int], report: Report
+    layers: Layers, grid: Grid, view: View, size: tuple[int, int], report: Report
 ) -> Image.Image:
     """Ray-trace Dask arrays."""
     sides_fit = np.shape(size) == (2,) and all(
@@ -39,17 +40,17 @@ def render_view(
     )
     if not sides_fit:
         raise InputError(f"size: width and height must be from 1 to {MAX_IMAGE_SIDE}, not {size}")
-    scene = prepare(Perspective.of, *_fitted(layers, cell_size), view, tuple(size))
+    scene = prepare(Perspective.of, *_fitted(layers, grid), view, tuple(size))
     return Image.fromarray(
         paint_rows(Perspective.paint, scene, size, BAND, partial(report, "view"))
     )
 
 
-def render_map(layers: Layers, cell_size: float, view: View, report: Report) -> Image.Image:
+def render_map(layers: Layers, grid: Grid, view: View, report: Report) -> Image.Image:
     """Draw Dask arrays from above, north up."""
-    layers, cell_size = _fitted(layers, cell_size)
+    layers, grid = _fitted(layers, grid)
     scene, size = (
-        prepare(ShadedMap.of, layers, cell_size, view),
+        prepare(ShadedMap.of, layers, grid, view),
         map_size(layers[HEIGHT.name].shape),
     )
     return Image.fromarray(
@@ -57,21 +58,21 @@ def render_map(layers: Layers, cell_size: float, view: View, report: Report) -> 
     )
 
 
-def _fitted(layers: Layers, cell_size: float) -> tuple[Layers, float]:
+def _fitted(layers: Layers, grid: Grid) -> tuple[Layers, Grid]:
     shown = {layer: layers[layer.name] for layer in SHOWN if layer.name in layers}
     while shown[HEIGHT].size > _MOST_CELLS:
         shown = {layer: lazy_halved(values, layer.overview) for layer, values in shown.items()}
-        cell_size *= 2
-    return {layer.name: values for layer, values in shown.items()}, cell_size
+        grid = grid.halved()
+    return {layer.name: values for layer, values in shown.items()}, grid
 
 
-def stored_layers(store: Finished) -> tuple[Layers, float]:
-    """Return the finest level of a store that a picture can hold, and its cell size."""
+def stored_layers(store: Finished) -> tuple[Layers, Grid]:
+    """Return the finest level of a store that a picture can hold, and its grid."""
     level = next(
         n for n, grid in enumerate(store.levels) if grid.columns * grid.rows <= _MOST_CELLS
     )
     layers = {layer.name: lazy_stored(store.tiles(level, layer)) for layer in store.layers}
-    return layers, store.levels[level].cell_size
+    return layers, store.levels[level]
 
 
 def preview_paths(store: Path) -> dict[str, Path]:
@@ -88,12 +89,12 @@ def stale_previews(store: Finished, view: View) -> dict[str, Path]:
 
 def write_previews(store: Finished, view: View, report: Report) -> None:
     """Leave a view and a map beside a store."""
-    layers, cell_size = stored_layers(store)
+    layers, grid = stored_layers(store)
     for kind, path in stale_previews(store, view).items():
         if kind == "view":
-            image = render_view(layers, cell_size, view, DEFAULT_SIZE, report)
+            image = render_view(layers, grid, view, DEFAULT_SIZE, report)
         else:
-            image = render_map(layers, cell_size, view, report)
+            image = render_map(layers, grid, view, report)
         png.write(path, image, _stamp(store, view))
 
 

@@ -34,7 +34,7 @@ def test_the_default_camera_shows_sky_above_and_land_below(values, cell_size):
 
 
 def test_pixels_do_not_depend_on_the_bands():
-    scene = Perspective.of({"height": HILLS}, 30.0, ts.View(), SIZE)
+    scene = Perspective.of({"height": HILLS}, ts.World(size=(128, 128)).grid(), ts.View(), SIZE)
     pieces = [scene.paint(rows) for rows in (range(7), range(7, 8), range(8, 90))]
     np.testing.assert_array_equal(np.concatenate(pieces), scene.paint(range(90)))
 
@@ -78,3 +78,47 @@ def test_voids_render_as_holes():
 def test_a_bad_option_is_named(options, name):
     with pytest.raises(ts.InputError, match=name):
         land(HILLS).terrain.render(**options)
+
+
+def test_a_camera_looks_at_its_target_from_a_position_or_an_orbit():
+    field = np.zeros((101, 101))
+    field[19:22, 69:72] = 60
+    target, snowy = (70.5 * 30, -20.5 * 30, 60), {"snow_line": 45, "haze": 0, "sun_elevation": 89}
+    east = picture(field, target=target, orbit=(90, 45, 500 * np.sqrt(2)), **snowy)
+    moved = picture(field, target=target, position=(target[0] + 500, target[1], 560), **snowy)
+    assert np.abs(east - moved).max() <= 1
+    overhead = picture(field, target=target, position=(*target[:2], 900), **snowy)
+    for image in east, overhead:
+        assert image[45, 80].min() > 200 > image[80, 80].max()
+
+
+def test_from_outside_the_world_has_sides():
+    wall = picture(HILLS + 1000, position=(1900, -6000, 1000), target=(1900, -1900, 1000), haze=0)
+    assert wall[42, 80].max() < 90 < wall[2, 80].max()
+
+
+@pytest.mark.parametrize(
+    ("view", "message"),
+    [
+        ({"position": (900, -900, -5)}, "below the ground"),
+        ({"orbit": (0, 1, 9e3), "water_level": 5e3, "target": (0, 0, 0)}, "below the sea"),
+        ({"position": (0, 0, 9e3), "target": (0, 0, 9e3)}, "on its target"),
+        ({"position": (0, 0, 9e3), "orbit": (0, 9, 9)}, "not both"),
+    ],
+)
+def test_a_camera_that_cannot_see_gets_a_clear_error(view, message):
+    with pytest.raises(ts.InputError, match=message):
+        picture(HILLS, **view)
+
+
+def test_lakes_and_rivers_show_in_the_view_and_the_map():
+    dry = land(HILLS)
+    wet = dry.terrain.apply(ts.Hydrology(river_area=2e5))
+    for draw in (
+        (lambda world: world.terrain.render(SIZE)),
+        (lambda world: world.terrain.shaded_map()),
+    ):
+        before, now = (np.asarray(draw(world)).astype(int)[-60:] for world in (dry, wet))
+        assert (now[..., 2] > now[..., 0] + 40).mean() > (
+            before[..., 2] > before[..., 0] + 40
+        ).mean() + 0.01

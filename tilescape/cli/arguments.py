@@ -8,6 +8,7 @@ from typing import NoReturn
 from tilescape.version import __version__
 
 _VIEW_FLAGS = {
+    "field_of_view": ("DEGREES", "the camera's angle from side to side"),
     "sun_azimuth": ("DEGREES", "where the sun stands, clockwise from north"),
     "sun_elevation": ("DEGREES", "the sun's height above the horizon"),
     "haze": ("AMOUNT", "the thickness of the air; 1 is usual, 0 is none"),
@@ -55,6 +56,12 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         "--size", type=_size, default=(1280, 720), metavar="WxH", help="default: 1280x720"
     )
     form.add_argument("--map", action="store_true", help="draw a shaded map, a pixel a cell")
+    for name, parts, summary in (
+        ("position", ("X", "Y", "Z"), "where the camera stands, in the world's metres"),
+        ("target", ("X", "Y", "Z"), "what it looks at; default: the world's middle"),
+        ("orbit", ("BEARING", "ELEVATION", "DISTANCE"), "stand here, as seen from the target"),
+    ):
+        render.add_argument(f"--{name}", type=float, nargs=3, metavar=parts, help=summary)
     render.add_argument("--palette", metavar="NAME", help="temperate, desert or volcanic")
     for name, (metavar, summary) in _VIEW_FLAGS.items():
         render.add_argument(

@@ -39,9 +39,8 @@ def bake(options: Namespace) -> None:
 
 def render(options: Namespace) -> None:
     from tilescape.formats import png
-    from tilescape.model import checked
     from tilescape.pictures import render_map, render_view, stored_layers
-    from tilescape.rendering.view import View
+    from tilescape.rendering.view import View, changed
     from tilescape.storage.finished import Finished
 
     store, output = Finished.open(options.store), Path(options.output)
@@ -49,7 +48,7 @@ def render(options: Namespace) -> None:
     flags = {
         name: value for name in View.model_fields if (value := getattr(options, name)) is not None
     }
-    view = checked(View, store.attributes["recipe"]["view"] | flags)
+    view = changed(store.attributes["recipe"]["view"], flags)
     with _engine(options), showing_progress() as report:
         if options.map:
             image = render_map(*stored_layers(store), view, report)

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from tilescape.elementary import cos_degrees, sin_degrees
-from tilescape.grid import Floats
+from tilescape.errors import InputError
+from tilescape.grid import Floats, Grid
 from tilescape.halving import halve
 from tilescape.hydrology.step import DRAINAGE_AREA, LAKE_DEPTH, RIVER
 from tilescape.layer import HEIGHT, Patch
-from tilescape.rendering.camera import Camera, framing
+from tilescape.rendering.camera import Camera, placed
 from tilescape.rendering.colour import develop
 from tilescape.rendering.fans import trace_fan
 from tilescape.rendering.pyramid import Pyramid, build_pyramid
 from tilescape.rendering.shading import Air, shade_map, shade_rays
-from tilescape.rendering.surface import PALETTES, SURROUNDINGS, Ground
+from tilescape.rendering.surface import PALETTES, SURROUNDINGS, Ground, bilinear
 from tilescape.rendering.view import View
 from tilescape.synthesis.fractals import Fbm
 from tilescape.world import World
@@ -87,6 +88,21 @@ def _ground(layers: Patch, cell_size: float, view: View) -> Ground:
     )
 
 
+def _check_in_the_open(camera: Camera, ground: Ground) -> None:
+    (east, south, altitude), (rows, columns) = camera.position, ground.heights.shape
+    x, y = east / ground.cell_size, south / ground.cell_size
+    land = (
+        bilinear(ground.heights, x, y)
+        if 0 <= x <= columns - 1 and 0 <= y <= rows - 1
+        else -math.inf
+    )
+    for what, height in ("ground", land), ("sea", ground.water_level):
+        if altitude <= height:
+            raise InputError(
+                f"the camera is at {altitude:g} m, below the {what} at {height:g} m: raise it"
+            )
+
+
 @dataclass(frozen=True)
 class Perspective:
     """All that is needed to paint any row of a ray-traced view."""
@@ -98,13 +114,14 @@ class Perspective:
     size: tuple[int, int]
 
     @classmethod
-    def of(cls, layers: Patch, cell_size: float, view: View, size: tuple[int, int]) -> Perspective:
-        ground = _ground(layers, cell_size, view)
+    def of(cls, layers: Patch, grid: Grid, view: View, size: tuple[int, int]) -> Perspective:
+        ground = _ground(layers, grid.cell_size, view)
         pyramid = build_pyramid(ground.heights)
-        depth, width = ((side - 1) * cell_size for side in ground.heights.shape)
+        depth, width = ((side - 1) * grid.cell_size for side in ground.heights.shape)
         known = ground.surroundings[~np.isnan(ground.surroundings)]
         typical = max(float(np.median(known)) if known.size else 0.0, ground.water_level)
-        camera = framing((width, depth), (typical, max(float(pyramid.tops[-1]), typical)), size)
+        camera = placed(view, grid, (typical, max(float(pyramid.tops[-1]), typical)), size)
+        _check_in_the_open(camera, ground)
 
         flat = cos_degrees(view.sun_elevation)
         east, north = flat * sin_degrees(view.sun_azimuth), flat * cos_degrees(view.sun_azimuth)
@@ -113,7 +130,7 @@ class Perspective:
         air = Air(
             (east, -north, sin_degrees(view.sun_elevation)),
             0.55 * view.haze / diagonal,
-            dip if view.water_level is None else 0.0,
+            max(dip, 0.0) if view.water_level is None else 0.0,
         )
         return cls(ground, pyramid, air, camera, size)
 
@@ -153,8 +170,8 @@ class ShadedMap:
     shape: tuple[int, ...]
 
     @classmethod
-    def of(cls, layers: Patch, cell_size: float, view: View) -> ShadedMap:
-        return cls(_ground(layers, cell_size, view), layers[HEIGHT.name].shape)
+    def of(cls, layers: Patch, grid: Grid, view: View) -> ShadedMap:
+        return cls(_ground(layers, grid.cell_size, view), layers[HEIGHT.name].shape)
 
     def paint(self, rows: range) -> Any:
         """Return the 8-bit pixels of some rows."""

@@ -11,7 +11,7 @@ from tilescape.jit import inline, kernel
 from tilescape.rendering.colour import Colour, dot, mix, plus, scaled, smoothstep, times
 from tilescape.rendering.pyramid import Pyramid
 from tilescape.rendering.surface import Ground, albedo, bilinear, exposure_at, normal_at
-from tilescape.rendering.tracing import Vector, trace
+from tilescape.rendering.tracing import Vector, footprint_span, trace
 
 _ZENITH = (0.075, 0.190, 0.520)
 _HORIZON = (0.520, 0.620, 0.760)
@@ -77,6 +77,19 @@ def _water_albedo(ground: Ground, x: float, y: float) -> Colour:
 
 
 @inline
+def _side_hit(pyramid: Pyramid, ground: Ground, origin: Vector, ray: Vector) -> float:
+    """Return where a ray from outside meets the cut side of the world, or infinity."""
+    step = ray[0] / ground.cell_size, ray[1] / ground.cell_size, ray[2]
+    enter, leave = footprint_span(pyramid, origin, step)
+    if not 0.0 < enter <= leave:
+        return np.inf
+    top = bilinear(ground.heights, origin[0] + enter * step[0], origin[1] + enter * step[1])
+    return (
+        enter if ground.lowest - 0.2 * ground.relief < origin[2] + enter * ray[2] < top else np.inf
+    )
+
+
+@inline
 def _wetness(ground: Ground, x: float, y: float) -> float:
     return smoothstep(0.1, 0.6, bilinear(ground.wet, x, y))
 
@@ -121,7 +134,8 @@ def shade_rays(
         for i in range(directions.shape[1]):
             ray = directions[j, i, 0], directions[j, i, 1], directions[j, i, 2]
             to_water = (ground.water_level - origin[2]) / ray[2] if ray[2] < 0.0 else np.inf
-            distance = min(distances[j, i], to_water)
+            to_side = _side_hit(pyramid, ground, origin, ray)
+            distance = min(min(distances[j, i], to_side), to_water)
             if distance == np.inf:
                 light[j, i, 0], light[j, i, 1], light[j, i, 2] = _sky(air, ray, ray[2] + air.dip)
                 continue
@@ -134,6 +148,8 @@ def shade_rays(
             sunlit = _sunlit(pyramid, ground, air, (x, y, z))
             if distance == to_water:
                 colour = _water(air, _water_albedo(ground, x, y), ray, sunlit)
+            elif distance == to_side:
+                colour = times(ground.palette.rock, _SKYLIGHT)
             else:
                 normal, exposure = normal_at(ground, x, y), exposure_at(ground, x, y, z)
                 colour = albedo(ground, z, normal, exposure, mottle[j, i])
