@@ -9,7 +9,7 @@ demo: $(VENV)/.has-run
 	$(BIN)/tilescape bake alpine -o out/alpine.zarr
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -58,6 +58,30 @@ def test_a_plain_array_of_whole_numbers_works_with_a_cell_size():
     assert_same_bits(result.height.values, after(STEPS[0], values).height.values)
 
 
+def test_an_infinite_height_is_a_void():
+    values = rough((30, 30))
+    values[9, 9] = np.inf
+    assert after(ts.Fluvial(), values).height.isnull().sum() == 1
+
+
+def test_map_coordinates_in_float32_are_even_enough():
+    axes = {
+        "y": (4.7e6 - np.arange(70) * 9.3).astype("f4"),
+        "x": (5e5 + np.arange(90) * 9.3).astype("f4"),
+    }
+    result = xr.DataArray(rough((70, 90)), axes).terrain.apply(STEPS[0])
+    np.testing.assert_allclose(
+        result.height, after(STEPS[0], rough((70, 90)), cell_size=9.3).height, atol=0.01
+    )
+
+
+def test_sample_and_apply_refuse_each_others_arguments():
+    with pytest.raises(ts.InputError, match="takes a source"):
+        land(rough((4, 4))).terrain.sample(ts.Thermal())
+    with pytest.raises(ts.InputError, match="takes steps"):
+        land(rough((4, 4))).terrain.apply(ts.Fbm())
+
+
 def test_sampling_a_source_on_a_selection_gives_the_worlds_own_heights():
     source = ts.Ridged(wavelength=900)
     world = {"size": (80, 60), "cell_size": 0.7, "origin": (-9, 10**9), "seed": 4}

@@ -9,7 +9,7 @@ from tests.helpers import assert_same_bits
 def test_building_computes_nothing(no_computing):
     world = ts.build("alpine", tile=512)
     assert world.height.chunks == ((512,) * 4,) * 2
-    assert world.terrain.apply(ts.Thermal()).water.chunks == world.height.chunks
+    assert world.terrain.apply(ts.Hydraulic()).water.chunks == world.height.chunks
 
 
 def test_layers_have_units_and_lie_at_cell_centres_with_north_first():
@@ -44,6 +44,11 @@ def test_a_window_of_a_trillion_cells_costs_only_its_own_tiles(steps):
 def test_a_bad_tile_is_named(tile):
     with pytest.raises(ts.InputError, match="tile: must be"):
         ts.build("alpine", tile=tile)
+
+
+def test_a_source_that_overflows_is_an_error():
+    with pytest.raises(ts.InputError, match="lower an amplitude"):
+        ts.build({"source": ts.Fbm(amplitude=2e5) ** 8}).compute()
 
 
 class Cone(ts.Source):

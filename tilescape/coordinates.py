@@ -43,7 +43,7 @@ def grid_of(
     steps = [step for step in (_spacing(x, "x"), _spacing(-y, "y")) if step is not None]
     if not steps and stated is None:
         raise InputError("one cell does not show its size: pass cell_size")
-    if steps and not np.isclose(steps[0], steps[-1], rtol=1e-3, atol=0):
+    if steps and not np.isclose(steps[0], steps[-1], rtol=5e-3, atol=0):
         raise InputError(f"the cells must be square, and these are {steps[0]:g} by {steps[1]:g}")
     unchanged = stated is not None and (
         not steps or np.isclose(steps[0], stated, rtol=1e-3, atol=0)
@@ -71,6 +71,8 @@ def _spacing(values: Doubles, axis: str) -> float | None:
     if len(values) < 2:
         return None
     step = float(values[-1] - values[0]) / (len(values) - 1)
-    if not step > 0 or not np.allclose(np.diff(values), step, rtol=0.02, atol=0):
-        raise InputError(f"the {axis} coordinates must be evenly spaced")
+    # Map coordinates that were saved as float32 are rounded to as much as half a metre.
+    rounding = min(float(np.abs(values).max()) * 2.0**-22, step / 2)
+    if not step > 0 or not np.allclose(np.diff(values), step, rtol=0.02, atol=rounding):
+        raise InputError(f"the {axis} coordinates must be evenly spaced, or else pass cell_size")
     return step

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import logging
 import os
 import sys
 import threading
@@ -96,6 +97,11 @@ def _file_digest(path: str) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
+@functools.cache
+def _say_compiling() -> None:
+    logging.getLogger("tilescape").info("compiling for this machine; later runs will not need to")
+
+
 def _cache(dispatcher: Any, fingerprint: str) -> None:
     """Give a dispatcher a cache folder of its own. Where none is writable, it goes without."""
     import numba
@@ -107,6 +113,8 @@ def _cache(dispatcher: Any, fingerprint: str) -> None:
     folder = root / "kernels" / fingerprint
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        if not any(folder.rglob("*.nbc")):
+            _say_compiling()
         if os.access(folder, os.W_OK):
             config.CACHE_DIR = str(folder)
             dispatcher.enable_caching()

@@ -3,6 +3,9 @@
 from functools import partial
 from itertools import groupby
 
+import numpy as np
+
+from tilescape.errors import InputError
 from tilescape.grid import Grid, Window
 from tilescape.layer import HEIGHT, Patch
 from tilescape.recipe import Recipe
@@ -11,13 +14,22 @@ from tilescape.step import Staged, Stencil
 from tilescape.synthesis.source import Source
 from tilescape.tiling.stencil import as_sweep, plan_rounds
 
+# Far below float32's limit, so that the steps' sums and squares cannot overflow.
+_HIGHEST = 1e12
+
 
 def source_stage(source: Source, grid: Grid) -> Sweep:
     return Sweep("source", grid, Around(()), partial(_heights, source), (HEIGHT,))
 
 
 def _heights(source: Source, window: Window, patch: Patch, solution: Patch) -> Patch:
-    return {HEIGHT.name: source.heights(window)}
+    with np.errstate(over="ignore", invalid="ignore"):
+        heights = source.heights(window)
+    if (np.abs(heights) > _HIGHEST).any():
+        raise InputError(
+            f"source: its heights pass {_HIGHEST:g} m; lower an amplitude or an exponent"
+        )
+    return {HEIGHT.name: heights}
 
 
 def stages_of(recipe: Recipe, halo_budget: int) -> list[Stage]:

@@ -27,8 +27,9 @@ class Seams(NamedTuple):
 
 
 def seams_of(grid: Grid, side: int) -> Seams:
-    lengths = [2 * (block.columns + block.rows) for block in grid.tiles(side)]
-    return Seams(grid.columns, grid.rows, side, grid.wrap, np.cumsum([0, *lengths]))
+    depths, widths = (np.diff(np.arange(0, size, side), append=size) for size in grid.whole.shape)
+    lengths = 2 * np.add.outer(depths, widths).ravel()
+    return Seams(grid.columns, grid.rows, side, grid.wrap, np.append(0, np.cumsum(lengths)))
 
 
 @inline

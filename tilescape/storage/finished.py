@@ -22,7 +22,12 @@ def local_path(store: str | os.PathLike[str]) -> Path:
     """Return a store's absolute path, which is how workers in other folders must be told it."""
     if "://" in str(store):
         raise InputError(f"{store}: a store must be a folder on a file system, not a URL")
-    return Path(store).expanduser().resolve()
+    try:
+        path = Path(store).expanduser().resolve()
+        path.exists()
+    except OSError as error:
+        raise InputError(f"cannot use {store}: {error.strerror}") from error
+    return path
 
 
 @dataclass(frozen=True)
