@@ -21,13 +21,13 @@ def burial(law: Law, areas: Floats, slopes: Floats, deposition: Floats) -> Float
     """Return how far a river's floor lies above its bed: minus infinity if it is small or steep."""
     width = np.sqrt(areas)
     width = law.cell_size * width / (1 + width * (4 * law.per_widest))
-    depth = f32(0.02) * deposition * width * (1 - slopes / _STEEPEST_BURIED)
+    depth = f32(0.014) * deposition * width * (1 - slopes / _STEEPEST_BURIED)
     return np.where((depth > 0) & (areas > 12), depth, f32(-np.inf))
 
 
 def fan_rise(law: Law, areas: Floats, deposition: Floats) -> Floats:
     """Return how far the floor rises over one cell. Small streams build the steepest fans."""
-    fan = f32(0.05) * np.minimum(deposition, 2) / (1 + np.sqrt(areas) * (12 * law.per_widest))
+    fan = f32(0.05) * np.minimum(deposition, 2) / (1 + np.sqrt(areas) * (9 * law.per_widest))
     return law.cell_size * (law.least_slope + fan)
 
 
