@@ -83,9 +83,9 @@ def _along_row(west: int, east: int, row: int, dx: Any, ease_x: Any, scatter: An
 
 
 @inline
-def _row_weights(dy: Any, weight: Any, quintic: bool) -> tuple[Any, Any, Any, Any]:
+def _row_weights(dy: Any, ease_y: Any, weight: Any) -> tuple[Any, Any, Any, Any]:
     """Return what multiplies the level and the tilt of the rows below and above."""
-    above = _ease(dy, quintic) * weight
+    above = ease_y * weight
     below = weight - above
     return below, below * dy, above, above * (dy - f32(1))
 
@@ -128,7 +128,7 @@ def add_on_mesh(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: St
                     _fold_row(rows[1 - low], keys, offsets, above, scatter)
                 _fold_row(rows[low], keys, offsets, below, scatter)
                 held = below
-            weights = _row_weights(dy, weight, quintic)
+            weights = _row_weights(dy, _ease(dy, quintic), weight)
             under, over = rows[low], rows[1 - low]
             for i in range(n):
                 out[j, i] += _across_rows(weights, under[0, i], under[1, i], over[0, i], over[1, i])
@@ -139,16 +139,22 @@ def add_at_points(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: 
     """Add weighted octaves of noise to a flat array."""
     quintic, scatter, scale = style
     indices, parts = run_buffers()
+    keys, eased = np.empty((4, RUN), np.uint32), np.empty((2, RUN), np.float32)
     for start in range(0, len(out), RUN):
         run, points = out[start : start + RUN], run_from(x, y, start)
         for octave in octaves:
             across, down = locate_run(indices, parts, points, octave)
             weight = octave.weight * scale
+            # Short loops let the processor overlap more of their instructions.
             for i in range(len(run)):
-                west, east = line_keys(indices[0, i], across)
-                below, above = line_keys(indices[1, i], down)
-                dx, ease_x = parts[0, i], _ease(parts[0, i], quintic)
-                level_0, tilt_0 = _along_row(west, east, below, dx, ease_x, scatter)
-                level_1, tilt_1 = _along_row(west, east, above, dx, ease_x, scatter)
-                weights = _row_weights(parts[1, i], weight, quintic)
+                keys[0, i], keys[1, i] = line_keys(indices[0, i], across)
+                eased[0, i] = _ease(parts[0, i], quintic)
+            for i in range(len(run)):
+                keys[2, i], keys[3, i] = line_keys(indices[1, i], down)
+                eased[1, i] = _ease(parts[1, i], quintic)
+            for i in range(len(run)):
+                west, east, dx, ease_x = keys[0, i], keys[1, i], parts[0, i], eased[0, i]
+                level_0, tilt_0 = _along_row(west, east, keys[2, i], dx, ease_x, scatter)
+                level_1, tilt_1 = _along_row(west, east, keys[3, i], dx, ease_x, scatter)
+                weights = _row_weights(parts[1, i], eased[1, i], weight)
                 run[i] += _across_rows(weights, level_0, tilt_0, level_1, tilt_1)

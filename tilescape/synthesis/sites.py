@@ -13,7 +13,7 @@ from tilescape.hashing import stream
 # Sources work on blocks that stay in the second-level cache while octave after octave is added.
 _BLOCK_COLUMNS = 512
 _BLOCK_CELLS = 1 << 17
-_BLOCK_POINTS = 1 << 15
+_BLOCK_POINTS = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
