@@ -1,1 +1,1 @@
-"""Where water goes: filling, routing and accumulation, exact across tiles (after Barnes)."""
+"""Filling, routing and accumulation, exact across tiles (Barnes 2016, 2017)."""
