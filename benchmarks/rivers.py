@@ -60,9 +60,9 @@ def run() -> Iterator[Result]:
     yield _against_topotoolbox("eroded, in whole metres", _run(land, fluvial).round())
     yield _against_topotoolbox("uneroded", land)
     small, large = _alpine(1024), _alpine(4096)
-    for step in fluvial, ts.Hydrology():
+    for step, rounds in (fluvial, 2), (ts.Hydrology(), 6):
         few, many = race(
-            partial(_run, small, step), partial(_run, large, step), rounds=2, warm=False
+            partial(_run, small, step), partial(_run, large, step), rounds=rounds, warm=False
         )
         yield Result(
             f"{step.kind.title()}, 4096x4096", "16 times 1024x1024", many, 16 * few, at_most=1.25
