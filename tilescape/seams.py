@@ -9,12 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tilescape.grid import Grid
+from tilescape.grid import Grid, Window
 from tilescape.jit import inline
 
 
 def perimeter(values: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate([values[0], values[-1], values[:, 0], values[:, -1]])
+
+
+def in_world(cells: Any, block: Window) -> Any:
+    """Turn flat indices of a block into the world's flat indices of the same cells."""
+    row, column = np.divmod(cells.astype(np.int64), block.columns)
+    return (block.row + row) * block.grid.columns + block.column + column
 
 
 class Seams(NamedTuple):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tilescape.grid import Window
 from tilescape.jit import kernel
 from tilescape.layer import Patch
-from tilescape.seams import Seams, cell_of, node_of, perimeter, root_of
+from tilescape.seams import Seams, cell_of, in_world, node_of, perimeter, root_of
 
 Mask = NDArray[np.bool_]
 
@@ -36,12 +36,6 @@ def _label(mask: Mask) -> Any:
     return labels.reshape(rows, columns)
 
 
-def _names(labels: Any, block: Window) -> Any:
-    """Turn a block's labels into the world's flat index of the same first cells."""
-    row, column = np.divmod(labels.astype(np.int64), block.columns)
-    return (block.row + row) * block.grid.columns + block.column + column
-
-
 def summarise(mask: Mask, block: Window) -> Patch:
     labels = _label(np.ascontiguousarray(mask))
     areas, rim = np.bincount(labels[labels >= 0], minlength=1), perimeter(labels)
@@ -49,7 +43,7 @@ def summarise(mask: Mask, block: Window) -> Patch:
     inner[rim[rim >= 0]] = 0
     kept = np.unique(np.append(rim[rim >= 0], inner.argmax()))
     places = np.where(rim < 0, -1, np.searchsorted(kept, rim)).astype(np.int32)
-    return {"names": _names(kept, block), "areas": areas[kept], "rim": places}
+    return {"names": in_world(kept, block), "areas": areas[kept], "rim": places}
 
 
 def largest(seams: Seams, summaries: list[Patch]) -> Patch:

@@ -13,7 +13,7 @@ from tilescape.hydrology import d8
 from tilescape.hydrology.forest import accumulate, roots
 from tilescape.jit import kernel
 from tilescape.layer import Patch
-from tilescape.seams import Seams, cell_of, node_of, perimeter
+from tilescape.seams import Seams, cell_of, in_world, node_of, perimeter
 
 
 def _rim(block: Window) -> Any:
@@ -22,16 +22,11 @@ def _rim(block: Window) -> Any:
     ) + perimeter(np.broadcast_to(np.arange(block.columns), block.shape))
 
 
-def _in_world(cells: Any, block: Window) -> Any:
-    row, column = np.divmod(cells.astype(np.int64), block.columns)
-    return (block.row + row) * block.grid.columns + block.column + column
-
-
 def summarise(codes: Any, block: Window) -> Patch:
     ends, rim = roots(d8.receivers_within(np.ascontiguousarray(codes))), _rim(block)
     return {
         "code": perimeter(codes),
-        "end": _in_world(ends[rim], block),
+        "end": in_world(ends[rim], block),
         "count": _sizes(ends)[rim],
     }
 

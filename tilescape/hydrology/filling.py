@@ -12,10 +12,10 @@ import numpy as np
 from tilescape.grid import Floats, Window
 from tilescape.hydrology import d8
 from tilescape.hydrology.forest import roots
-from tilescape.hydrology.spills import Passes, fill_basins, new_passes, note, passes_between
+from tilescape.hydrology.spills import Passes, fill_basins, new_passes, note, noted, passes_between
 from tilescape.jit import f32, kernel
 from tilescape.layer import Patch
-from tilescape.seams import Seams, cell_of, node_of, perimeter
+from tilescape.seams import Seams, cell_of, in_world, node_of, perimeter
 
 
 def fill_block(padded: Floats, sea_level: float) -> tuple[Floats, Any]:
@@ -60,8 +60,7 @@ def _looked_up(heights: Floats, basins: Any, levels: Floats, drains: Any) -> tup
 def summarise(level: Floats, drains: Any, block: Window) -> Patch:
     level, drains = np.ascontiguousarray(level), np.ascontiguousarray(drains)
     one, other, height = passes_between(drains, level)
-    row, column = divmod(int(level.argmin()), block.columns)
-    lowest = [(block.row + row) * block.grid.columns + block.column + column, drains[row, column]]
+    lowest = level.argmin()
     return {
         "one": one,
         "other": other,
@@ -69,8 +68,8 @@ def summarise(level: Floats, drains: Any, block: Window) -> Patch:
         "rim_drain": perimeter(drains),
         "rim_level": perimeter(level),
         "counts": np.array([drains.max() + 1, drains.min() == 0]),
-        "lowest": np.array(lowest),
-        "lowest_level": level[row, column : column + 1].copy(),
+        "lowest": np.array([in_world(lowest, block), drains.flat[lowest]]),
+        "lowest_level": level.take([lowest]),
     }
 
 
@@ -114,7 +113,7 @@ def _passes_across(seams: Seams, drains: Any, levels: Floats) -> Passes:
                     count = note(
                         passes, count, drains[node], drains[other], max(levels[node], levels[other])
                     )
-    return passes[0][0][:count].copy(), passes[0][1][:count].copy(), passes[0][2][:count].copy()
+    return noted(passes, count)
 
 
 def finish(number: int, heights: Floats, level: Floats, drains: Any, solution: Patch) -> Floats:

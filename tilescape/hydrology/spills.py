@@ -36,6 +36,13 @@ def note(passes: Any, count: int, one: int, other: int, height: Any) -> int:
     return count + 1
 
 
+@inline
+def noted(passes: Any, count: int) -> Passes:
+    """Return the passes so far, without the spare room."""
+    firsts, seconds, heights = passes[0]
+    return firsts[:count].copy(), seconds[:count].copy(), heights[:count].copy()
+
+
 @kernel
 def passes_between(labels: Any, heights: Floats) -> Passes:
     """Return the passes between touching cells of different labels. A pair may come more than
@@ -61,7 +68,7 @@ def passes_between(labels: Any, heights: Floats) -> Passes:
                 count = note(
                     passes, count, own[at], beside[at], larger(own_heights[at], their_heights[at])
                 )
-    return passes[0][0][:count].copy(), passes[0][1][:count].copy(), passes[0][2][:count].copy()
+    return noted(passes, count)
 
 
 def fill_basins(passes: Passes, is_drain: Any) -> tuple[Floats, Any]:
