@@ -86,6 +86,9 @@ class _Kernel:
                 if isinstance(value, _Kernel) and value not in seen:
                     seen.add(value)
                     pending.append(value)
+                elif written := getattr(value, "__wrapped__", None):
+                    # One of Numba's intrinsics.
+                    files.add(written.__code__.co_filename)
                 elif isinstance(value, int | float | tuple) or hasattr(value, "nbytes"):
                     constants.add(f"{name}={value!r}")
         parts = [sys.version, *sorted(constants), *sorted(map(_file_digest, files))]

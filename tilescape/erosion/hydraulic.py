@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from tilescape.erosion import runoff
 from tilescape.erosion.geology import Geological
+from tilescape.erosion.neighbourhood import land_in
 from tilescape.erosion.rainfall import showers
 from tilescape.grid import Grid, Window
 from tilescape.jit import f32
@@ -26,7 +26,7 @@ class Hydraulic(Geological):
 
     layers: ClassVar[tuple[Layer, ...]] = (HEIGHT, WATER, SEDIMENT)
     radius: ClassVar[int] = 2
-    cost: ClassVar[float] = 4.0
+    cost: ClassVar[float] = 3.0
 
     kind: Literal["hydraulic"] = "hydraulic"
     iterations: int = Field(100, ge=0, le=1_000_000)
@@ -60,12 +60,14 @@ class Hydraulic(Geological):
         return self.with_defaults(rain=grid.cell_size / 1000)
 
     def runner(self, window: Window, layers: Patch) -> Runner:
+        from tilescape.erosion.runoff import brinks, erode
+
         state = tuple(layers[layer.name] for layer in self.layers)
-        unkept = np.zeros((3, 1, window.columns), np.float32)
+        unkept = np.zeros((3, 1, 0), np.float32)
         totals = tuple(
             [layers[one.name] for one in (WEAR, DEPOSIT, FLOW)] if self.record else unkept
         )
-        geology, brink = self._geology(window, layers), runoff.brinks(state[0])
+        ground = state, totals, *self._geology(window, layers), *brinks(state[0])
         depth = self.resolved(window.grid).rain or 0.0
         # Even rain needs only one row.
         rain = (
@@ -80,8 +82,6 @@ class Hydraulic(Geological):
             sizes = showers(
                 first, count, self.rain_interval, self.rain_variability, window.grid.seed
             )
-            runoff.erode(
-                state, totals, *geology, brink, (sizes, rain, lift, f32(1 - self.evaporation)), soil
-            )
+            erode(ground, land_in(window), (rain, sizes, lift, f32(1 - self.evaporation)), soil)
 
         return run

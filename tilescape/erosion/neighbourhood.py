@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 
 from tilescape.elementary import larger
-from tilescape.grid import Floats
+from tilescape.grid import Floats, Window
 from tilescape.jit import f32, inline
+
+Land = tuple[int, int, int, int]
+"""The first row of a window that is in the world and the row after its last, then its columns."""
 
 
 @inline
@@ -86,3 +89,21 @@ def beside_void(heights: Floats) -> Any:
             lines[:-1] |= lines[1:]
             lines[1:] |= lines[:-1]
     return near ^ void
+
+
+def land_in(window: Window) -> Land:
+    inside = None if window.grid.wrap else window.overlap(window.grid.whole)
+    down, across = (inside or window).within(window)
+    return int(down.start), int(down.stop), int(across.start), int(across.stop)
+
+
+@inline
+def live(values: Floats, land: Land, margin: int, radius: int) -> tuple[slice, slice]:
+    """Return the rows and columns that are worth advancing: not the margin that earlier iterations
+    have spoilt, nor more than a radius of the void beyond the world."""
+    (rows, columns), (north, south, west, east) = values.shape, land
+    north, west = max(north - radius, margin), max(west - radius, margin)
+    south, east = min(south + radius, rows - margin), min(east + radius, columns - margin)
+    if south <= north or east <= west:
+        return slice(0, 0), slice(0, 0)
+    return slice(north, south), slice(west, east)

@@ -16,8 +16,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from tilescape.elementary import larger, smaller, tan_degrees
+from tilescape.elementary import larger, tan_degrees
 from tilescape.erosion.geology import Geological, Rock, copy_row, surface_softness, update_covers
+from tilescape.erosion.neighbourhood import land_in
 from tilescape.grid import Floats, Window
 from tilescape.jit import f32, inline, kernel
 from tilescape.layer import HEIGHT, Patch
@@ -41,7 +42,7 @@ class Thermal(Geological):
         heights, (rock, exposure) = layers[HEIGHT.name], self._geology(window, layers)
         if rock.softness.size or exposure.size:
             return lambda first, count: _weather_varied(heights, count, rock, exposure, rule)
-        return lambda first, count: _weather(heights, count, *rule)
+        return _uniform(window, heights, rule)
 
 
 class Slump(InPlace):
@@ -60,43 +61,13 @@ class Slump(InPlace):
             _NEVER,
             f32(self.diffusion),
         )
-        return lambda first, count: _weather(layers[HEIGHT.name], count, *rule)
+        return _uniform(window, layers[HEIGHT.name], rule)
 
 
-@inline
-def _excess(rise: Any, talus: Any) -> Any:
-    """Return how far a signed rise lies outside +-talus. For a void's NaN it is zero."""
-    return larger(rise, talus) + smaller(rise, -talus)
+def _uniform(window: Window, heights: Floats, rule: Any) -> Runner:
+    from tilescape.erosion.weathering import weather
 
-
-@inline
-def _weather_row(
-    row: Floats, south: Floats, owed: Floats, side: Any, corner: Any, rate: Any
-) -> None:
-    """Update `row` in place, finding each pair's excess once for both of its cells.
-
-    `owed` brings what each cell loses to the row above, and leaves with that for the row below.
-    """
-    from_west = owed_to_west = f32(0)
-    for i in range(len(row) - 1):
-        # Four pairs of the square  a b / c d; the other two belong to its neighbours.
-        a, b, c, d = row[i], row[i + 1], south[i], south[i + 1]
-        b_to_a, d_to_b = _excess(b - a, side), _excess(d - b, side)
-        d_to_a, c_to_b = _excess(d - a, corner), _excess(c - b, corner)
-        gain_of_b, loss_of_d = (d_to_b + c_to_b) - b_to_a, d_to_b + d_to_a
-        row[i] = a + rate * ((b_to_a + d_to_a) + (from_west - owed[i]))
-        owed[i] = c_to_b + owed_to_west
-        from_west, owed_to_west = gain_of_b, loss_of_d
-
-
-@kernel
-def _weather(heights: Floats, count: int, side: Any, corner: Any, rate: Any) -> None:
-    rows, columns = heights.shape
-    owed = np.zeros(columns, np.float32)
-    for margin in range(count):
-        live = slice(margin, columns - margin)
-        for j in range(margin, rows - margin - 1):
-            _weather_row(heights[j, live], heights[j + 1, live], owed, side, corner, rate)
+    return lambda first, count: weather(heights, count, land_in(window), rule)
 
 
 @inline

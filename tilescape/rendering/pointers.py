@@ -4,10 +4,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic as typed_intrinsic
 
-# Callers pass no context, which a type checker cannot tell.
-intrinsic: Any = typed_intrinsic
+from tilescape.lanes import intrinsic
 
 
 @intrinsic
