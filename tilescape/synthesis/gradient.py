@@ -23,7 +23,6 @@ from tilescape.synthesis.octaves import (
     RUN,
     Octaves,
     line_keys,
-    locate,
     locate_all,
     locate_run,
     run_buffers,
@@ -104,6 +103,17 @@ def _fold_row(folded: Floats, keys: Any, offsets: Floats, row: int, scatter: Any
         )
 
 
+@inline
+def _add_two(
+    row: Floats, next_row: Floats, weights: Any, following: Any, under: Floats, over: Floats
+) -> None:
+    """Two rows between the same lattice rows share their loads."""
+    for i in range(len(row)):
+        a, b, c, d = under[0, i], under[1, i], over[0, i], over[1, i]
+        row[i] += _across_rows(weights, a, b, c, d)
+        next_row[i] += _across_rows(following, a, b, c, d)
+
+
 @kernel
 def add_on_mesh(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: Style) -> None:
     """Add weighted octaves of noise to a (y, x) array."""
@@ -111,16 +121,17 @@ def add_on_mesh(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: St
     n = len(x)
     keys, offsets = np.empty((2, n), np.uint32), np.empty((2, n), np.float32)
     indices, rows = np.empty(n, np.int32), np.empty((2, 2, n), np.float32)
+    lines, parts = np.empty(len(y), np.int32), np.empty(len(y), np.float32)
     for octave in octaves:
         across, down, weight = unpack(octave.x), unpack(octave.y), octave.weight * scale
         locate_all(indices, offsets[0], x, across)
         for i in range(n):
             keys[0, i], keys[1, i] = line_keys(indices[i], across)
             offsets[1, i] = _ease(offsets[0, i], quintic)
-        held, low = -1, 0
-        for j in range(len(y)):
-            index, dy = locate(y[j], down)
-            below, above = line_keys(index, down)
+        locate_all(lines, parts, y, down)
+        held, low, j = -1, 0, 0
+        while j < len(y):
+            below, above = line_keys(lines[j], down)
             if below != held:
                 # Rows run from north to south, so the row that was below is often above now.
                 low = 1 - low
@@ -128,10 +139,18 @@ def add_on_mesh(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: St
                     _fold_row(rows[1 - low], keys, offsets, above, scatter)
                 _fold_row(rows[low], keys, offsets, below, scatter)
                 held = below
-            weights = _row_weights(dy, _ease(dy, quintic), weight)
             under, over = rows[low], rows[1 - low]
-            for i in range(n):
-                out[j, i] += _across_rows(weights, under[0, i], under[1, i], over[0, i], over[1, i])
+            weights = _row_weights(parts[j], _ease(parts[j], quintic), weight)
+            if j + 1 < len(y) and lines[j + 1] == lines[j]:
+                following = _row_weights(parts[j + 1], _ease(parts[j + 1], quintic), weight)
+                _add_two(out[j], out[j + 1], weights, following, under, over)
+                j += 2
+            else:
+                for i in range(n):
+                    out[j, i] += _across_rows(
+                        weights, under[0, i], under[1, i], over[0, i], over[1, i]
+                    )
+                j += 1
 
 
 @kernel

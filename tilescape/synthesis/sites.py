@@ -10,9 +10,9 @@ import numpy as np
 from tilescape.grid import Doubles, Floats, Grid, Window
 from tilescape.hashing import stream
 
-# Sources work on blocks that stay in the second-level cache while octave after octave is added.
-_BLOCK_COLUMNS = 512
-_BLOCK_CELLS = 1 << 17
+# Sources work on blocks that stay in the cache while octave after octave is added.
+_BLOCK_COLUMNS = 1024
+_BLOCK_CELLS = 1 << 18
 _BLOCK_POINTS = 1 << 16
 
 
