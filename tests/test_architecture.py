@@ -45,3 +45,15 @@ print(sorted({"numba", "dask", "xarray", "zarr", "rasterio"} & set(sys.modules))
 )
 def test_importing_tilescape_adds_the_accessor_in_either_order(order):
     assert python(f"import {order}; print(hasattr(xarray.DataArray([[1]]), 'terrain'))") == "True"
+
+
+def test_the_command_bakes_one_tile_without_dask_and_then_collects_garbage_as_usual(tmp_path):
+    code = f"""
+import gc, sys, tilescape.cli
+usual = gc.get_threshold()
+sys.argv[1:] = "bake hills --no-preview --set world.size=[64,64] -o {tmp_path}/w.zarr".split()
+status = tilescape.cli.main()
+kept = [[] for _ in range(600_000)]
+print(status, "dask" in sys.modules, gc.get_threshold() == usual)
+"""
+    assert python(code).splitlines()[-1] == "0 False True"

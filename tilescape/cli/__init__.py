@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from tilescape.cli.arguments import parse
+from tilescape.cli.haste import hasten
 from tilescape.cli.interrupts import Interruption
 from tilescape.errors import InputError, TilescapeError
 
@@ -19,8 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     resume = "; the same command resumes it" if options.command in ("bake", "import") else ""
     interruption = Interruption(f"tilescape: interrupted{resume}")
     if arguments is None:
-        # Only then is the process ours to end.
+        # Only then is the process ours to end, and to tune.
         interruption.enforce()
+        hasten()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         options.run(options)

@@ -1,12 +1,10 @@
 """Run one function over many items on Dask, with a bounded number in flight."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
-
-import dask
-from dask.delayed import Delayed
 
 from tilescape.tiling.workers import current_client
 
@@ -35,11 +33,20 @@ def run_each(
 def _in_batches(
     function: Callable[[Any, Item], Result], shared: Any, items: Iterator[Item]
 ) -> Iterator[tuple[Item, Result]]:
-    value = shared.compute() if isinstance(shared, Delayed) else shared
-    task = dask.delayed(_Bound(function, value))
+    # A world of one tile is baked in less time than Dask takes to import.
+    if (delayed := sys.modules.get("dask.delayed")) and isinstance(shared, delayed.Delayed):
+        shared = shared.compute()
+    bound = _Bound(function, shared)
     while batch := list(islice(items, _TASKS_A_THREAD * (os.cpu_count() or 1))):
-        results = dask.compute(*(task(dask.delayed(item, traverse=False)) for item in batch))
+        results = _on_dask(bound, batch) if batch[1:] else [bound(batch[0])]
         yield from zip(batch, results, strict=True)
+
+
+def _on_dask(function: Callable[[Item], Result], items: list[Item]) -> Sequence[Result]:
+    import dask
+
+    task = dask.delayed(function)
+    return dask.compute(*(task(dask.delayed(item, traverse=False)) for item in items))
 
 
 class _Bound:

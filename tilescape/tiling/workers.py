@@ -11,8 +11,6 @@ from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import dask
-
 from tilescape.errors import InputError, TilescapeError
 from tilescape.version import __version__
 
@@ -23,7 +21,9 @@ def current_client() -> Any:
     """Return the client that Dask would compute on, or None."""
     if "distributed" not in sys.modules:
         return None
-    return getattr(dask.base.get_scheduler(), "__self__", None)
+    from dask.base import get_scheduler
+
+    return getattr(get_scheduler(), "__self__", None)
 
 
 def check_workers(paths: Iterable[Any] = ()) -> None:
