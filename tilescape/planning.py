@@ -26,7 +26,7 @@ def source_stage(source: Source, grid: Grid) -> Sweep:
 def _heights(source: Source, window: Window, patch: Patch, solution: Patch) -> Patch:
     with np.errstate(over="ignore", invalid="ignore"):
         heights = source.heights(window)
-    if (np.abs(heights) > _HIGHEST).any():
+    if np.fmax.reduce(heights, None) > _HIGHEST or np.fmin.reduce(heights, None) < -_HIGHEST:
         raise InputError(
             f"source: its heights pass {_HIGHEST:g} m; lower an amplitude or an exponent"
         )

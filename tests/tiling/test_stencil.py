@@ -16,6 +16,11 @@ def test_rounds_run_every_iteration_once_within_the_halo_budget(counts, budget):
     assert run == [(id(step), n) for step in steps for n in range(step.iterations)]
 
 
+def test_rounds_are_as_few_as_can_be_and_then_even():
+    rounds = plan_rounds([ts.Hydraulic(iterations=110), ts.Thermal(iterations=20)], 204)
+    assert [[one.halo for one in passes] for passes in rounds] == [[120], [100, 20]]
+
+
 def test_a_lazy_step_makes_many_iterations_an_exchange():
     world = ts.build({"source": ts.Fbm(), "steps": [ts.Thermal(iterations=200)]}, tile=512)
     assert sum(name.startswith("overlap") for name in world.height.data.dask.layers) == 2

@@ -6,10 +6,11 @@ halo that it reads from the round before.
 
 from __future__ import annotations
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import isqrt
 
 import numpy as np
 
@@ -50,11 +51,22 @@ class Pass:
 
 def halo_budget(grid: Grid, tile: int) -> int:
     """Return the widest halo worth having: a wider one repeats more work than an exchange costs."""
-    return max(min(tile, max(grid.columns, grid.rows)) // 5, 32)
+    side = min(tile, max(grid.columns, grid.rows))
+    # A cell's share of the repeated work goes as halo / side, and of the exchanges as 1 / halo.
+    return max(min(side // 5, isqrt(41 * side)), 32)
 
 
 def plan_rounds(stencils: Sequence[Stencil], budget: int) -> list[list[Pass]]:
-    """Deal the stencils' iterations into rounds, each with halos that sum to at most `budget`."""
+    """Deal the stencils' iterations into rounds, each with halos that sum to at most `budget`.
+
+    The rounds are as few as can be, and then as even, since wide halos repeat the most work.
+    """
+    fewest, budgets = len(_filled(stencils, budget)), range(1, budget + 1)
+    least = bisect_left(budgets, True, key=lambda less: len(_filled(stencils, less)) <= fewest)
+    return _filled(stencils, budgets[least])
+
+
+def _filled(stencils: Sequence[Stencil], budget: int) -> list[list[Pass]]:
     rounds: list[list[Pass]] = [[]]
     for stencil in stencils:
         first = 0
@@ -88,7 +100,9 @@ def as_sweep(passes: Sequence[Pass], grid: Grid, present: Collection[str]) -> Sw
 def _run_passes(passes: tuple[Pass, ...], window: Window, patch: Patch, solution: Patch) -> Patch:
     outer = window.grown(sum(one.halo for one in passes))
     for one in passes:
-        state = np.full((len(one.names), *outer.shape), np.nan, np.float32)
+        state = np.empty((len(one.names), *outer.shape), np.float32)
+        if not outer.grid.wrap and outer.overlap(outer.grid.whole) != outer:
+            state[:] = np.nan
         for _, place in outer.pieces():
             for layer, name in zip(state, one.names, strict=True):
                 layer[place] = patch[name][place] if name in patch else 0
