@@ -6,15 +6,19 @@ import zipfile
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import xarray as xr
 import zarr
 from hypothesis import example, given
 from hypothesis import strategies as st
 from rasterio.transform import Affine
+from rasterio.vrt import WarpedVRT
 
 import tilescape as ts
 from tests.formats.files import converted, hills, read, recipe, vrt
 from tests.helpers import assert_same_bits, write_tiff
+from tilescape import places
+from tilescape.formats import mirrors
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
@@ -118,6 +122,40 @@ def test_a_mosaic_that_resamples_gives_the_same_bits_in_any_tiles(tmp_path):
     path.write_text(text.replace('xSize="50"', 'xSize="31"', 1))
     whole = ts.build(recipe(path)).compute()
     assert_same_bits(ts.build(recipe(path), tile=17).compute(), whole)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_text_with_a_byte_order_mark_reads_as_it_does_without(tmp_path, encoding):
+    (folder := tmp_path / "h\xf6he").mkdir()
+    write_tiff(folder / "tile.tif", hills())
+    points, mosaic = converted(folder / "a.xyz", "XYZ", hills()), vrt(folder / "b.vrt", "tile.tif")
+    for path, start in (points, ""), (mosaic, '<?xml version="1.0" encoding="UTF-8"?>\n'):
+        grid = recipe(path).grid
+        path.write_text(f"\ufeff{start}{path.read_text()}", encoding, newline="\r\n")
+        assert_same_bits(read(path), hills())
+        assert recipe(path).grid == grid
+    digest = recipe(mosaic).digest()
+    mosaic = folder.rename(tmp_path / "moved") / mosaic.name
+    assert recipe(mosaic).digest() == digest
+    write_tiff(mosaic.with_name("tile.tif"), hills() + 1)
+    assert recipe(mosaic).digest() != digest
+
+
+def test_raw_numbers_that_begin_like_a_byte_order_mark_are_not_text(tmp_path):
+    values = 0xFEFF - np.arange(16, dtype="<u2").reshape(4, 4)
+    values.tofile(tmp_path / "peak")
+    assert_same_bits(
+        read(tmp_path / "peak", cell_size=1, height_range=(0, 65535)), values.astype("f4")
+    )
+
+
+def test_a_vrt_at_a_url_brings_the_file_that_it_warps(tmp_path, monkeypatch):
+    monkeypatch.setattr(mirrors, "_home", lambda: tmp_path / "mirrors")
+    with rasterio.open(write_tiff(tmp_path / "a.tif", hills())) as file, WarpedVRT(file) as warped:
+        rasterio.shutil.copy(warped, tmp_path / "warped.vrt", "VRT")
+    for name in "a.tif", "warped.vrt":
+        places.move(tmp_path / name, places.located(f"memory://warping/{name}"))
+    assert_same_bits(read("memory://warping/warped.vrt"), hills())
 
 
 def save(dataset, path, kind):

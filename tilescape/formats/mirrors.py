@@ -11,9 +11,8 @@ from xml.etree import ElementTree
 
 from tilescape import places
 from tilescape.errors import InputError
+from tilescape.formats import vrt
 from tilescape.places import Place
-
-_DEEPEST_VRT = 16
 
 
 def version_of(url: Place) -> str:
@@ -77,7 +76,7 @@ def _parts(url: Place, depth: int = 0) -> dict[str, str]:
                 and facts["name"] != url.path
             ):
                 parts[facts["name"]] = _stamp(facts)
-    if depth < _DEEPEST_VRT and b"<VRTDataset" in places.read(url, 0, 1024):
+    if depth < vrt.DEEPEST and vrt.recognises(places.read(url, 0, vrt.HEAD)):
         for name in _tiles_of(places.read(url)):
             scheme, _, rest = str(url.parent).partition("://")
             parts |= _parts(
@@ -86,11 +85,10 @@ def _parts(url: Place, depth: int = 0) -> dict[str, str]:
     return parts
 
 
-def _tiles_of(vrt: bytes) -> set[str]:
+def _tiles_of(content: bytes) -> set[str]:
     # The reader of the copy says what is wrong with one that cannot be parsed.
     with suppress(ElementTree.ParseError):
-        named = ElementTree.fromstring(vrt).iter("SourceFilename")
-        return {(one.text or "").strip() for one in named if one.get("relativeToVRT") == "1"}
+        return {one.file for one in vrt.references(vrt.parse(content)) if one.relative}
     return set()
 
 

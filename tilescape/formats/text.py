@@ -1,6 +1,9 @@
 """Text files as editors save them."""
 
 import codecs
+import re
+from pathlib import Path
+from typing import TextIO
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -17,6 +20,24 @@ def encoding_of(start: bytes) -> str | None:
     if encoding is None and start[:2].count(0) == 1:
         return "utf-16-be" if start[0] == 0 else "utf-16-le"
     return encoding
+
+
+def start_of(head: bytes) -> str:
+    """Return a file's first bytes as text with no byte-order mark, whatever they hold."""
+    return head.removeprefix(codecs.BOM_UTF8).decode(encoding_of(head) or "latin-1", "replace")
+
+
+def is_marked(head: bytes) -> bool:
+    """Say whether a byte-order mark is followed by text. Raw numbers may begin like one."""
+    marks = codecs.BOM_UTF8, *(mark for mark, _ in _MARKS)
+    return head.startswith(marks) and bool(re.match(r"[\t\r\n -~]{8}", start_of(head)))
+
+
+def opened(path: Path) -> TextIO:
+    """Open a text that may be too large to `decode` at once."""
+    with path.open("rb") as binary:
+        encoding = encoding_of(binary.read(4)) or "utf-8-sig"
+    return path.open(encoding=encoding, errors="replace")
 
 
 def decode(content: bytes) -> str:

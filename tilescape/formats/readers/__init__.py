@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import codecs
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tilescape.errors import InputError
+from tilescape.formats import text
 from tilescape.formats.raster import Raster, damaged, flag, refuse
 from tilescape.formats.readers import esri_ascii, gdal, raw
 from tilescape.formats.readers.dataset import UnknownFormat
@@ -47,6 +47,11 @@ def possible_sidecars(path: Path) -> list[Path]:
     return [path, *added, *(path.with_suffix(suffix) for suffix in _SIDECARS)]
 
 
+def _read_with(reader: str, path: Path, options: File) -> Raster:
+    """Import a reader late: some are slow to import, and some call `open_raster`."""
+    return import_module(f"{__name__}.{reader}").read(path, options)
+
+
 def _open(path: Path, options: File) -> Raster:
     if path.is_dir():
         head = b""
@@ -62,7 +67,7 @@ def _open(path: Path, options: File) -> Raster:
     if marked and own != "archive":
         refuse(path, "is not a RAW file", options, *_RAW_KEYS)
     if own:
-        return import_module(f"{__name__}.{own}").read(path, options)
+        return _read_with(own, path, options)
     if any(getattr(options, key) for key in _RAW_KEYS) or (not marked and raw.is_srtm(path)):
         return raw.read(path, options)
     try:
@@ -75,13 +80,10 @@ def _open(path: Path, options: File) -> Raster:
         has_header = path.with_suffix(".hdr").exists()
         if marked or (error.recognised and (has_header or not raw.is_named_raw(path))):
             raise damaged(path, error) from error
+        if text.is_marked(head) and not raw.is_named_raw(path):
+            return _read_with("marked_text", path, options)
         if raw.is_named_raw(path) or raw.looks_raw(path, head):
             return raw.read(path, options)
-        if head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            raise InputError(
-                f"{path} is text with a byte-order mark, which only an ESRI ASCII grid may have: "
-                "save it as plain UTF-8"
-            ) from error
         raise InputError(
             f"{path} is not an elevation file of a known format, or is truncated or damaged; "
             f"if it is RAW, pass {flag('shape', 'WIDTHxHEIGHT')}"

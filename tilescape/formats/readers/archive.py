@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import gzip
 import shutil
-import tempfile
-import weakref
 import zipfile
 import zlib
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tilescape.errors import InputError
 from tilescape.formats.raster import Raster, choose, damaged
-from tilescape.formats.readers import open_raster
-from tilescape.formats.readers.buffers import check_room
+from tilescape.formats.readers.scratch import Scratch
 
 if TYPE_CHECKING:
     from tilescape.formats.file import File
@@ -26,15 +22,6 @@ _COMPANIONS = {
     *(".shp", ".shx", ".dbf", ".cpg", ".sbn", ".sbx", ".kml", ".url"),
 }
 _FOLDER_MARKS = "zarr.json", ".zgroup", ".zarray", "hdr.adf"
-
-
-class _Scratch:
-    """A temporary folder that lasts as long as something refers to it."""
-
-    def __init__(self, path: Path, size: int) -> None:
-        check_room(path, size)
-        self.folder = Path(tempfile.mkdtemp(prefix="tilescape-"))
-        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
 
 def read(path: Path, options: File) -> Raster:
@@ -48,27 +35,7 @@ def read(path: Path, options: File) -> Raster:
     if inner.is_file() and _head(inner) in (b"PK\x03", b"\x1f\x8b\x08"):
         raise InputError(f"{path} holds another archive, {inner.name}: unpack it first")
 
-    def named(message: object) -> str:
-        return str(message).replace(str(scratch.folder), str(path))
-
-    def within(action: Any, *arguments: Any) -> Any:
-        """Keep the unpacked files alive, and their temporary names out of messages."""
-        try:
-            return action(*arguments)
-        except InputError as error:
-            raise InputError(named(error)) from error
-
-    passed_on = options.model_copy(update={"variable": None}) if picked else options
-    raster = within(open_raster, inner, passed_on)
-    return replace(
-        raster,
-        read=lambda rows, columns: within(raster.read, rows, columns),
-        contents=lambda: within(raster.contents),
-        check=lambda: within(raster.check),
-        sidecars=(),
-        notes=tuple(map(named, raster.notes)),
-        geotiff=False,
-    )
+    return scratch.open(inner, options.model_copy(update={"variable": None}) if picked else options)
 
 
 def _head(path: Path) -> bytes:
@@ -76,18 +43,19 @@ def _head(path: Path) -> bytes:
         return file.read(3)
 
 
-def _gunzip(path: Path) -> tuple[_Scratch, Path, bool]:
-    scratch = _Scratch(path, path.stat().st_size)
+def _gunzip(path: Path) -> tuple[Scratch, Path, bool]:
+    scratch = Scratch(path, path.stat().st_size, shown_as=path)
     inner = scratch.folder / path.name.removesuffix(".gz")
     with gzip.open(path) as packed, inner.open("wb") as file:
         shutil.copyfileobj(packed, file)
     return scratch, inner, False
 
 
-def _unzip(path: Path, wanted: str | None) -> tuple[_Scratch, Path, bool]:
+def _unzip(path: Path, wanted: str | None) -> tuple[Scratch, Path, bool]:
     """Unpack a zip. Return where, its elevation file, and whether `wanted` picked that."""
     with zipfile.ZipFile(path) as archive:
-        scratch = _Scratch(path, sum(member.file_size for member in archive.infolist()))
+        size = sum(member.file_size for member in archive.infolist())
+        scratch = Scratch(path, size, shown_as=path)
         archive.extractall(scratch.folder)
     files = sorted(file for file in scratch.folder.rglob("*") if file.is_file())
     if roots := [file.parent for file in files if file.name in _FOLDER_MARKS]:

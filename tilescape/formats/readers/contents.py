@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,10 @@ import numpy as np
 import rasterio
 
 from tilescape.errors import InputError
+from tilescape.formats import vrt
 from tilescape.formats.raster import check_length, damaged
 from tilescape.formats.readers import netcdf
 from tilescape.formats.readers.dataset import opened
-
-_DEEPEST_VRT = 16
 
 
 def check_whole(file: Any) -> None:
@@ -63,39 +61,25 @@ def check_sources(path: Path, depth: int = 0) -> None:
     if not path.is_file():
         return
     with path.open("rb") as file:
-        if b"<VRTDataset" not in file.read(1024):
+        if not vrt.recognises(file.read(vrt.HEAD)):
             return
-    if depth > _DEEPEST_VRT:
+    if depth > vrt.DEEPEST:
         raise damaged(path, "it refers to itself")
     for part, _ in _sources(path):
         check_sources(part, depth + 1)
 
 
-def _sources(vrt: Path) -> list[tuple[Path, str | None]]:
-    """Return each file that a VRT reads, and the name by which GDAL opens it, if it does.
-
-    GDAL's own list leaves out those that are missing, and it may read them as empty.
-    """
+def _sources(path: Path) -> list[tuple[Path, str | None]]:
+    """Return each file that a VRT reads, and the name by which GDAL opens it, if it does."""
     try:
-        elements = list(ElementTree.parse(vrt).iter())
+        root = vrt.parse(path.read_bytes())
     except ElementTree.ParseError as error:
-        raise damaged(vrt, error) from error
-    found: dict[Path | str, tuple[Path, str | None]] = {}
-    for parent in elements:
-        for element in parent:
-            if element.tag.lower() not in ("sourcefilename", "sourcedataset"):
-                continue
-            name = (element.text or "").strip()
-            flags = {key.lower(): value for key, value in element.attrib.items()}
-            quoted = re.fullmatch(
-                r'\w{2,}:"(.+)":.*|\w{2,}:([^:]+):.*|/vsi(?:g?zip)/(.+?\.(?:zip|gz))\b.*', name
-            )
-            written = quoted[quoted.lastindex or 0] if quoted else name
-            path = (vrt.parent if flags.get("relativetovrt") == "1" else Path.cwd()) / written
-            if not path.exists():
-                raise InputError(f"{vrt} refers to {name}, which is not among the local files")
-            is_raw = parent.get("subClass") == "VRTRawRasterBand" or name.startswith("/vsi")
-            found[name] = path, None if is_raw else name.replace(written, str(path))
+        raise damaged(path, error) from error
+    found = {}
+    for one in vrt.references(root):
+        if not one.path_from(path).exists():
+            raise InputError(f"{path} refers to {one.name}, which is not among the local files")
+        found[one.name] = one.path_from(path), one.name_from(path) if one.is_dataset else None
     return list(found.values())
 
 

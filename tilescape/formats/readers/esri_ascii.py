@@ -38,16 +38,14 @@ _SMALL_GRID = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 
 
 def recognises(head: bytes) -> bool:
-    start = head.decode(text.encoding_of(head) or "latin-1", errors="replace").lower()
-    first = re.match(r'[^a-z0-9<]*([a-z_]+)[\s";,]', start.removeprefix("\xef\xbb\xbf"))
+    start = text.start_of(head).lower()
+    first = re.match(r'[^a-z0-9<]*([a-z_]+)[\s";,]', start)
     return bool(first and first[1] in _KEYS and "byteorder" not in start and "nbits" not in start)
 
 
 def read(path: Path, options: File) -> Raster:
     refuse(path, "is an ESRI ASCII grid", options, "variable", "band", "encoding")
-    with path.open("rb") as binary:
-        encoding = text.encoding_of(binary.read(4)) or "utf-8"
-    with path.open(encoding=encoding, errors="replace") as file:
+    with text.opened(path) as file:
         header, lines = _header(path, _lines(file))
         shape = _count(path, header, "nrows"), _count(path, header, "ncols")
         check_header(path, shape)

@@ -1,0 +1,53 @@
+"""Read a file by way of temporary ones that are made from it."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tilescape.errors import InputError
+from tilescape.formats.raster import Raster
+from tilescape.formats.readers import open_raster
+from tilescape.formats.readers.buffers import check_room
+
+if TYPE_CHECKING:
+    from tilescape.formats.file import File
+
+
+class Scratch:
+    """A temporary folder for `size` bytes from `path`, which messages call `shown_as`.
+
+    It lasts as long as it, or a raster that it opened, is referred to.
+    """
+
+    def __init__(self, path: Path, size: int, shown_as: Path) -> None:
+        check_room(path, size)
+        self.folder, self._shown_as = Path(tempfile.mkdtemp(prefix="tilescape-")), shown_as
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+
+    def open(self, inner: Path, options: File) -> Raster:
+        raster = self._within(open_raster, inner, options)
+        return replace(
+            raster,
+            read=partial(self._within, raster.read),
+            contents=partial(self._within, raster.contents),
+            check=partial(self._within, raster.check),
+            sidecars=(),
+            notes=tuple(map(self._named, raster.notes)),
+            geotiff=False,
+        )
+
+    def _named(self, message: object) -> str:
+        return str(message).replace(str(self.folder), str(self._shown_as))
+
+    def _within(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except InputError as error:
+            raise InputError(self._named(error)) from error
