@@ -101,6 +101,17 @@ def test_a_zip_gives_its_sidecars_and_asks_which_of_several_files(tmp_path):
         recipe(path)
 
 
+def test_a_zip_gives_an_ascii_grid_that_is_named_txt(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+        archive.write(converted(tmp_path / "dem.txt", "AAIGrid", hills()), "dem.txt")
+        archive.writestr("readme.txt", "From ArcGIS")
+    assert_same_bits(read(path), hills())
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.write(write_tiff(tmp_path / "b.tif", hills() + 1), "b.tif")
+    assert_same_bits(read(path), hills() + 1)
+    assert_same_bits(read(path, variable="dem.txt"), hills())
+
+
 def test_a_mosaic_is_read_across_its_tiles_and_needs_them_all(tmp_path):
     write_tiff(tmp_path / "west.tif", hills())
     east = converted(tmp_path / "east.img", "ENVI", hills() + 7)

@@ -26,7 +26,7 @@ _GDALS = (
     *(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff\xe0", b"\x89HDF"),
     *(b"CDF\x01", b"CDF\x02", b"CDF\x05", b"UHL1", b"<VRT"),
 )
-_ZARR = "zarr.json", ".zgroup", ".zarray"
+ZARR_MARKS = "zarr.json", ".zgroup", ".zarray"
 _SIDECARS = ".prj", ".PRJ", ".hdr", ".tfw", ".pgw", ".jgw", ".wld", ".json"
 _RAW_KEYS = "shape", "dtype", "byte_order"
 
@@ -42,7 +42,7 @@ def open_raster(path: Path, options: File) -> Raster:
 def possible_sidecars(path: Path) -> list[Path]:
     """Return a file, and those whose coming would change what it means."""
     if path.is_dir():
-        return [path / name for name in _ZARR]
+        return [path / name for name in ZARR_MARKS]
     added = (path.with_name(path.name + suffix) for suffix in (".aux.xml", ".hdr", ".msk"))
     return [path, *added, *(path.with_suffix(suffix) for suffix in _SIDECARS)]
 
@@ -55,7 +55,7 @@ def _read_with(reader: str, path: Path, options: File) -> Raster:
 def _open(path: Path, options: File) -> Raster:
     if path.is_dir():
         head = b""
-        own = "zarr" if any((path / name).exists() for name in _ZARR) else None
+        own = "zarr" if any((path / name).exists() for name in ZARR_MARKS) else None
     else:
         with path.open("rb") as file:
             head = file.read(_HEAD)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from tilescape.errors import InputError
 from tilescape.formats.raster import Raster, choose, damaged
+from tilescape.formats.readers import ZARR_MARKS
 from tilescape.formats.readers.scratch import Scratch
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ _COMPANIONS = {
     *(".tfw", ".pgw", ".jgw", ".blw", ".wld", ".txt", ".md", ".pdf", ".html", ".htm", ".meta"),
     *(".shp", ".shx", ".dbf", ".cpg", ".sbn", ".sbx", ".kml", ".url"),
 }
-_FOLDER_MARKS = "zarr.json", ".zgroup", ".zarray", "hdr.adf"
+_FOLDER_MARKS = *ZARR_MARKS, "hdr.adf"
 
 
 def read(path: Path, options: File) -> Raster:
@@ -60,12 +61,14 @@ def _unzip(path: Path, wanted: str | None) -> tuple[Scratch, Path, bool]:
     files = sorted(file for file in scratch.folder.rglob("*") if file.is_file())
     if roots := [file.parent for file in files if file.name in _FOLDER_MARKS]:
         return scratch, min(roots, key=lambda root: len(root.parts)), False
-    names = [
-        file.relative_to(scratch.folder).as_posix()
+    members = {
+        file.relative_to(scratch.folder).as_posix(): file.suffix.lower()
         for file in files
-        if file.suffix.lower() not in _COMPANIONS
-        and not file.name.lower().startswith((".", "readme", "licen"))
-    ]
+        if not file.name.lower().startswith((".", "readme", "licen"))
+    }
+    names = [name for name in members if members[name] not in _COMPANIONS or name == wanted]
+    # Beside another file a .txt is a note, but ArcGIS gives that suffix to its ASCII grids.
+    names = names or [name for name in members if members[name] == ".txt"]
     # A lone member may have variables of its own.
     picks = len(names) > 1 or wanted in names
     return scratch, scratch.folder / choose(path, "files", names, wanted if picks else None), picks
