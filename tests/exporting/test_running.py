@@ -21,6 +21,7 @@ from tilescape.grid import Grid
 from tilescape.layer import HEIGHT
 from tilescape.progress import silent
 from tilescape.storage.finished import Finished
+from tilescape.tiling import ordered
 
 
 def everything(world, folder):
@@ -44,8 +45,8 @@ def test_the_bytes_depend_on_neither_the_tile_nor_the_workers(tmp_path, schedule
 
 def test_results_that_come_in_any_order_are_written_in_theirs(placed, tmp_path, monkeypatch):
     placed.export(tmp_path / "first/w.tif", "geotiff")
-    run_each = job.run_each
-    monkeypatch.setattr(job, "run_each", lambda *given: reversed(list(run_each(*given))))
+    run_each = ordered.run_each
+    monkeypatch.setattr(ordered, "run_each", lambda *given: reversed(list(run_each(*given))))
     monkeypatch.setattr(job, "_AT_ONCE", 2)
     placed.export(tmp_path / "second/w.tif", "geotiff")
     assert contents(tmp_path / "second") == contents(tmp_path / "first")

@@ -12,7 +12,8 @@ from tilescape.exporting.options import Export
 from tilescape.formats.writers.destination import Draft
 from tilescape.grid import Window
 from tilescape.progress import Report
-from tilescape.tiling.tasks import Item, Result, run_each
+from tilescape.tiling.ordered import in_order
+from tilescape.tiling.tasks import Item, Result
 
 # Results that come early wait in memory for their turn, so no more than this many are asked for.
 _AT_ONCE = 32
@@ -42,23 +43,10 @@ class Job:
         stage: str = "",
     ) -> Iterator[Result]:
         """Yield `function(shared, item)` for `count` items in their order, computed on Dask."""
-        stage, numbered, turn = stage or self.export.format, enumerate(items), 0
+        stage, items, done = stage or self.export.format, iter(items), 0
         self.report(stage, 0.0)
-        while batch := list(islice(numbered, _AT_ONCE)):
-            early = {}
-            for (number, _), result in run_each("export", _call, _Task(function, shared), batch):
-                early[number] = result
-                while turn in early:
-                    turn += 1
-                    self.report(stage, turn / count)
-                    yield early.pop(turn - 1)
-
-
-@dataclass(frozen=True, eq=False)
-class _Task:
-    function: Callable[[Any, Any], Any]
-    shared: Any
-
-
-def _call(task: _Task, numbered: tuple[int, Any]) -> Any:
-    return task.function(task.shared, numbered[1])
+        while batch := list(islice(items, _AT_ONCE)):
+            for result in in_order("export", function, shared, batch):
+                done += 1
+                self.report(stage, done / count)
+                yield result

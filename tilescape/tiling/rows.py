@@ -1,13 +1,13 @@
 """The rows pattern: images in bands, which free workers pull."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from itertools import product
 from typing import Any
 
 import dask
 import numpy as np
 
-from tilescape.tiling.tasks import run_each
+from tilescape.tiling.ordered import in_order
 
 
 def prepare(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -30,22 +30,12 @@ def in_bands(
     The next image is begun before the last is whole, so that no worker waits.
     """
     bands = [range(first, min(first + band, lines)) for first in range(0, lines, band)]
-    tasks = ((n, (job, part)) for n, job in enumerate(jobs) for part in bands)
-    images: dict[int, Any] = {}
-    missing, due = [len(bands)] * len(jobs), 0
-    for done, ((n, (_, part)), values) in enumerate(
-        run_each("rows", partial(_unnumbered, draw), shared, tasks), 1
-    ):
-        if n not in images:
-            shape = (*values.shape[:axis], lines, *values.shape[axis + 1 :])
-            images[n] = np.empty(shape, values.dtype)
-        images[n].swapaxes(0, axis)[part.start : part.stop] = values.swapaxes(0, axis)
-        missing[n] -= 1
-        report(done / (len(bands) * len(jobs)))
-        while due < len(jobs) and not missing[due]:
-            yield images.pop(due)
-            due += 1
-
-
-def _unnumbered(function: Callable[[Any, Any], Any], shared: Any, task: tuple[int, Any]) -> Any:
-    return function(shared, task[1])
+    drawn = in_order("rows", draw, shared, product(jobs, bands))
+    for done, values in enumerate(drawn):
+        part = bands[done % len(bands)]
+        if part.start == 0:
+            image = np.empty((*values.shape[:axis], lines, *values.shape[axis + 1 :]), values.dtype)
+        image.swapaxes(0, axis)[part.start : part.stop] = values.swapaxes(0, axis)
+        report((done + 1) / (len(bands) * len(jobs)))
+        if part.stop == lines:
+            yield image
