@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +12,9 @@ from tilescape.errors import InputError
 from tilescape.grid import Floats, Grid, Window
 from tilescape.layer import HEIGHT
 from tilescape.origins import ORIGIN
-from tilescape.pictures.studio import Studio
+from tilescape.pictures.studio import Studio, readers_of
 from tilescape.rendering.baked import Baked, top_level
-from tilescape.rendering.bounds import BOUNDS, HIGHEST
+from tilescape.rendering.bounds import HIGHEST
 from tilescape.rendering.cover import SHOWN
 from tilescape.rendering.land import Survey
 from tilescape.rendering.procedural import Procedural
@@ -87,7 +86,7 @@ def studio_for(land: xr.Dataset, frame: Frame) -> Studio:
         if origin.holds(shown, grid):
             if origin.source:
                 return Studio(origin.grid, "", partial(_Unbaked, origin.source, origin.grid), ())
-            readers = _readers(Finished.open(origin.store), origin.level, shown)
+            readers = readers_of(Finished.open(origin.store), shown, origin.level)
             return Studio(origin.grid, "", partial(_Stored, origin.grid, readers), ())
     if cells > _MOST_COMPUTED_CELLS:
         raise InputError(
@@ -95,14 +94,6 @@ def studio_for(land: xr.Dataset, frame: Frame) -> Studio:
             "select a window, or bake the world and plot its store"
         )
     return Studio.of_arrays(frame.layers(land), grid)
-
-
-def _readers(store: Finished, first: int, names: Collection[str]) -> Mapping[tuple[str, int], Any]:
-    """Return the readers of a store whose finest level is `first`."""
-    levels = range(first, len(store.levels))
-    stacks = {one: [store.tiles(n, one) for n in levels] for one in SHOWN if one.name in names}
-    stacks |= {layer: store.bounds(layer)[first:] for layer in BOUNDS}
-    return {(layer.name, n): one for layer in stacks for n, one in enumerate(stacks[layer])}
 
 
 def plot(studio: Studio, view: View, grid: Grid, ax: Axes | None) -> AxesImage:

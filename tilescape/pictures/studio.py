@@ -17,7 +17,7 @@ from tilescape.layer import HEIGHT
 from tilescape.progress import Report, silent
 from tilescape.recipe import Recipe
 from tilescape.rendering import painting, slices
-from tilescape.rendering.baked import Baked
+from tilescape.rendering.baked import Baked, Readers
 from tilescape.rendering.bounds import BOUNDS
 from tilescape.rendering.cache import Cache
 from tilescape.rendering.camera import Camera
@@ -28,6 +28,7 @@ from tilescape.rendering.procedural import Procedural
 from tilescape.rendering.scene import Scene
 from tilescape.rendering.view import MAX_IMAGE_SIDE, View
 from tilescape.storage.finished import Finished
+from tilescape.tiling.ordered import in_order
 from tilescape.tiling.point import lazy_halved
 from tilescape.tiling.rows import in_bands, prepare
 from tilescape.tiling.tasks import run_each
@@ -81,15 +82,8 @@ class Studio:
         """Read a store as rays need it. `names` leaves out its other layers."""
         held = {layer.name for layer in store.layers}
         shown = held if names is None else held & set(names)
-        readers = {
-            (layer.name, level): store.tiles(level, layer)
-            for layer in SHOWN
-            if layer.name in shown
-            for level in range(len(store.levels))
-        }
-        if LAKE_DEPTH.name not in held - shown:
-            for layer in BOUNDS:
-                readers |= {(layer.name, n): one for n, one in enumerate(store.bounds(layer))}
+        # The stored bounds reach to the surface of the lakes.
+        readers = readers_of(store, shown, bounded=LAKE_DEPTH.name not in held - shown)
         grid, identity = store.levels[0], f"{store.attributes['recipe_digest']} {sorted(shown)}"
         return cls(grid, identity, partial(Baked, grid, readers), ())
 
@@ -129,8 +123,7 @@ class Studio:
     ) -> list[tuple[Camera, tuple[float, float]]]:
         """Return each view's camera and the heights that framed it, or raise if one cannot see."""
         shots = [(view, size) for view in views]
-        placed = dict(run_each("cameras", _Set.camera, self._set, shots))
-        return [placed[shot] for shot in shots]
+        return list(in_order("cameras", _Set.camera, self._set, shots))
 
     def traced(self, views: Sequence[View], size: Size, measured: bool) -> Iterator[Any]:
         """Yield each view's pixels, or else its distances and normals, from the grid tracer."""
@@ -164,6 +157,17 @@ class Studio:
         for window, tile in self.map_tiles(view, pixels, part):
             image[window.within(part)] = tile
         return image
+
+
+def readers_of(
+    store: Finished, names: Collection[str], first: int = 0, bounded: bool = True
+) -> Readers:
+    """Return the readers of some layers of a store, and of its bounds, from level `first` up."""
+    levels = range(first, len(store.levels))
+    stacks = {one: [store.tiles(n, one) for n in levels] for one in SHOWN if one.name in names}
+    if bounded:
+        stacks |= {layer: store.bounds(layer)[first:] for layer in BOUNDS}
+    return {(layer.name, n): one for layer in stacks for n, one in enumerate(stacks[layer])}
 
 
 def checked_size(size: Any, advice: str = "") -> Size:
