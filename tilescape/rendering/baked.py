@@ -28,6 +28,7 @@ from tilescape.rendering.cover import SHOWN
 from tilescape.rendering.land import Box, Land, Survey
 from tilescape.rendering.paging import PAGE
 from tilescape.rendering.smoothing import smoothly
+from tilescape.synthesis.sampling import picked
 
 Readers = Mapping[tuple[str, int], Callable[[Window], Patch]]
 """By layer's name and level."""
@@ -78,9 +79,8 @@ class Baked(Land):
         return smoothly(self._gathered(overview, across, down), x - across[0], y - down[0])
 
     def patch(self, level: int, column: int, row: int, side: int) -> Patch:
-        grid = self._grid(HEIGHT, level)
-        window, spread = _clamped(grid, column + np.arange(side), row + np.arange(side))
-        return {layer.name: spread(self._read(layer, level, window)) for layer in self._layers}
+        cells = self._grid(HEIGHT, level), column + np.arange(side), row + np.arange(side)
+        return {one.name: _picked(partial(self._read, one, level), *cells) for one in self._layers}
 
     def tops(self, level: int, boxes: Box) -> Floats:
         level = max(level, 0)
@@ -97,8 +97,7 @@ class Baked(Land):
         return _greatest(self._read(HIGHEST, level, window), sides).reshape(west.shape)
 
     def _gathered(self, level: int, columns: Any, rows: Any) -> Floats:
-        window, spread = _clamped(self._grid(HEIGHT, level), columns, rows)
-        return spread(self._surface(level, window))
+        return _picked(partial(self._surface, level), self._grid(HEIGHT, level), columns, rows)
 
     def _surface(self, level: int, window: Window) -> Floats:
         return surface_of({layer.name: self._read(layer, level, window) for layer in self._solid})
@@ -144,17 +143,8 @@ def _sliced(name: str, values: Any, window: Window) -> Patch:
     return {name: values[window.slices]}
 
 
-def _clamped(grid: Grid, columns: Any, rows: Any) -> tuple[Window, Callable[[Floats], Floats]]:
-    """Return the window under rising columns and rows, and what spreads its values over them.
-
-    Beyond the grid its edges go on.
-    """
-    columns, rows = np.clip(columns, 0, grid.columns - 1), np.clip(rows, 0, grid.rows - 1)
-    i, j = int(columns[0]), int(rows[0])
-    window = Window(grid, i, j, int(columns[-1]) + 1 - i, int(rows[-1]) + 1 - j)
-    if (np.diff(columns) == 1).all() and (np.diff(rows) == 1).all():
-        return window, lambda values: values
-    return window, lambda values: values.take(rows - j, 0).take(columns - i, 1)
+def _picked(read: Callable[[Window], Floats], grid: Grid, columns: Any, rows: Any) -> Floats:
+    return picked(lambda *at: read(Window(grid, *at)), (grid.columns, grid.rows), columns, rows)
 
 
 @kernel

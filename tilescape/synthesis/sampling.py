@@ -44,15 +44,19 @@ def clamped(read: Lattice, size: tuple[int, int]) -> Lattice:
     """Make a lattice of `size` columns and rows endless, by repeating its edges."""
 
     def endless(column: int, row: int, columns: int, rows: int) -> Floats:
-        across = np.clip(np.arange(column, column + columns), 0, size[0] - 1)
-        down = np.clip(np.arange(row, row + rows), 0, size[1] - 1)
-        first, top = int(across[0]), int(down[0])
-        cells = read(first, top, int(across[-1]) - first + 1, int(down[-1]) - top + 1)
-        return (
-            cells if cells.shape == (rows, columns) else cells[np.ix_(down - top, across - first)]
-        )
+        return picked(read, size, column + np.arange(columns), row + np.arange(rows))
 
     return endless
+
+
+def picked(read: Lattice, size: tuple[int, int], columns: Any, rows: Any) -> Floats:
+    """Return rising whole columns and rows of a lattice of `size`, whose edges go on beyond it."""
+    across, down = np.clip(columns, 0, size[0] - 1), np.clip(rows, 0, size[1] - 1)
+    first, top = int(across[0]), int(down[0])
+    cells = read(first, top, int(across[-1]) - first + 1, int(down[-1]) - top + 1)
+    if _is_run(across) and _is_run(down):
+        return cells
+    return cells.take(down - top, 0).take(across - first, 1)
 
 
 def _at_points(read: Lattice, columns: Doubles, rows: Doubles) -> Floats:
@@ -72,7 +76,7 @@ def _is_compact(cells: int, points: int) -> bool:
     return cells <= (1 << 16) + 32 * points
 
 
-def _is_run(positions: Doubles) -> bool:
+def _is_run(positions: Any) -> bool:
     return bool((positions == math.floor(positions[0]) + np.arange(len(positions))).all())
 
 
