@@ -85,6 +85,12 @@ def test_more_workers_take_more_memory_for_the_same_work(columns, rows, tile, wo
     assert all(work.memory_of(work.tasks) == work.memory_of(10 * work.tasks) for work in works)
 
 
+def test_memory_counts_the_processes_that_a_private_cluster_starts(tmp_path):
+    one, *others = (estimate(hills(64, 64), 64, n, Workspace(tmp_path)) for n in (1, 8, 9, 11, 16))
+    a_process = one.worker_memory - one.thread_memory
+    assert [(plan.memory - one.memory) / a_process for plan in others] == [0, 3, 11, 2]
+
+
 def test_flat_land_is_expected_to_take_less_disk(tmp_path):
     flat = {"world": {"size": (9000, 9000)}, "source": ts.Fbm(amplitude=0)}
     rough, level = (

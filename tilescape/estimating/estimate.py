@@ -8,10 +8,10 @@ from tilescape.estimating.work import work_of
 from tilescape.recipe import Recipe
 from tilescape.rounds import plan_bake
 from tilescape.storage.workspace import Workspace
+from tilescape.tiling.processes import process_count
 
 # Python with Dask, Zarr and Numba loaded, and the kernels read from their cache.
 _A_PROCESS = 205 << 20
-_THREADS_A_PROCESS = 8
 # The allocator keeps some of what a task has freed.
 _SLACK = 1.2
 _SECONDS_TO_START = 2.0
@@ -52,7 +52,7 @@ def estimate(recipe: Recipe, tile: int, workers: int, workspace: Workspace) -> E
         return round(_SLACK * max(work.memory_of(threads) for work in works))
 
     # Workers that need several processes leave the client's to itself.
-    processes = -(-workers // _THREADS_A_PROCESS) + (workers > _THREADS_A_PROCESS)
+    processes = count + 1 if (count := process_count(workers)) > 1 else 1
     waves = (work.cpu_seconds / work.tasks * -(-work.tasks // workers) for work in works)
     return Estimate(
         size=(recipe.grid.columns, recipe.grid.rows),
