@@ -5,6 +5,7 @@ python jobs/best_maps.py rts --seeds 200 --keep 5 -o maps
 
 import argparse
 import json
+import sys
 from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
@@ -33,7 +34,7 @@ def keep_best(recipe: str, seeds: Iterable[int], keep: int, folder: Path) -> lis
     return ranked
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description="Keep a recipe's most playable seeds.")
     parser.add_argument("recipe", nargs="?", default="rts", help="a TOML file or a preset")
     parser.add_argument("--seeds", type=int, default=50, help="how many to try, from 0")
@@ -41,11 +42,18 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=Path("maps"))
     parser.add_argument("--scheduler", metavar="ADDRESS", help="default: threads on this machine")
     options = parser.parse_args()
-    with Client(options.scheduler) if options.scheduler else nullcontext():
-        ranked = keep_best(options.recipe, range(options.seeds), options.keep, options.output)
+    if min(options.seeds, options.keep) < 0:
+        parser.error("--seeds and --keep must not be negative")
+    try:
+        with Client(options.scheduler) if options.scheduler else nullcontext():
+            ranked = keep_best(options.recipe, range(options.seeds), options.keep, options.output)
+    except (ts.TilescapeError, OSError) as error:
+        print(f"best_maps: {error}", file=sys.stderr)
+        return 2 if isinstance(error, ts.InputError) else 1
     for entry in ranked[: options.keep]:
         print(f"seed {entry['seed']}: suitability {entry['suitability']:.3f}")
+    return 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

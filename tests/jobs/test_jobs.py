@@ -1,5 +1,6 @@
 import json
 import runpy
+import signal
 import sys
 from datetime import date
 
@@ -44,6 +45,16 @@ def test_an_amplified_dem_keeps_its_mountains_and_gains_detail(tmp_path, monkeyp
     assert np.corrcoef(coarse.ravel(), real.ravel())[0, 1] > 0.98
     smooth = ts.build({"world": {"cell_size": 45}, "source": ts.File(path=dem)}).height.values
     assert np.diff(fine, 2).std() > np.diff(smooth, 2).std()
+
+
+@pytest.mark.parametrize("job", ["amplify_dem", "best_maps", "nightly"])
+def test_a_job_names_a_missing_input_in_one_line(job, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["job", "missing.file", "-o", str(tmp_path / "out")])
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    assert runpy.run_path(ROOT / f"jobs/{job}.py")["main"]() == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith(f"{job}: ")
+    assert "missing.file" in line
 
 
 def test_latest_follows_the_nights(night, tmp_path):
