@@ -11,6 +11,7 @@ from moto.s3.models import s3_backends
 from moto.server import DomainDispatcherApplication, create_backend_app
 from s3fs import S3FileSystem
 from werkzeug.serving import make_server
+from zarr.core.sync import sync
 
 
 class Server:
@@ -50,4 +51,8 @@ def serving():
             yield application
     finally:
         server.shutdown()
+        # Zarr opens a URL with an asynchronous file system, which s3fs leaves to it to close.
+        for system in S3FileSystem._cache.values():
+            if system.asynchronous and system._s3:
+                sync(system._s3.close())
         S3FileSystem.clear_instance_cache()
