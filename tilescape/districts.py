@@ -18,7 +18,7 @@ FAN = 4
 
 def number_of(member: Window, side: int) -> int:
     """Return the place of a block or a district among its like, in the world's reading order."""
-    return member.row // side * -(-member.grid.columns // side) + member.column // side
+    return member.row // side * member.grid.tiling(side)[1] + member.column // side
 
 
 def filed(part: Patch, number: int | str) -> Patch:

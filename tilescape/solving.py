@@ -145,6 +145,6 @@ class _Parts(dict[str, Any]):
 
     def __missing__(self, key: str) -> Any:
         grid, side = self._stage.grid, self._stage.block
-        row, column = divmod(int(key.rpartition("/")[2]), -(-grid.columns // side))
+        row, column = divmod(int(key.rpartition("/")[2]), grid.tiling(side)[1])
         path = _file(self._scratch, "solution", FAN * side, grid.tile_at(row, column, side))
         return self._files.setdefault(path, Saved(path))[key]

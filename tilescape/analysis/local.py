@@ -70,6 +70,12 @@ def gradient(heights: Floats, cell_size: float) -> tuple[Floats, Floats]:
     return east, north
 
 
+def normal_of(east: Floats, north: Floats) -> list[Floats]:
+    """Return the eastward, northward and upward parts of a gradient's unit normal."""
+    up = 1 / np.sqrt(1 + east * east + north * north)
+    return [-east * up, -north * up, up]
+
+
 def steepest_rise(heights: Floats) -> Floats:
     """Olsen's slope map: the greatest difference from the four neighbours, with a halo of 1."""
     here, steepest = inside(heights, 1), np.float32(0)

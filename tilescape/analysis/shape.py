@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from tilescape.analysis.local import Local, gradient, rises, steepest_rise
+from tilescape.analysis.local import Local, gradient, normal_of, rises, steepest_rise
 from tilescape.elementary import atan_degrees
 from tilescape.grid import Floats, Window
 from tilescape.jit import f32, kernel
@@ -42,9 +42,7 @@ class Normals(Local):
     kind: Literal["normals"] = "normals"
 
     def measure(self, window: Window, patch: Patch) -> list[Floats]:
-        east, north = gradient(patch[HEIGHT.name], window.grid.cell_size)
-        up = 1 / np.sqrt(1 + east * east + north * north)
-        return [-east * up, -north * up, up]
+        return normal_of(*gradient(patch[HEIGHT.name], window.grid.cell_size))
 
 
 class Curvature(Local):

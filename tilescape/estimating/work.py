@@ -40,7 +40,7 @@ class Work:
 def work_of(one: Round, source_cost: float) -> Work:
     stage = one.computed.stage
     grid, side = stage.grid, stage.block if isinstance(stage, Solve) else one.targets[0].tile
-    down, across = (-(-size // side) for size in grid.whole.shape)
+    down, across = grid.tiling(side)
     places = [divmod(n, across) for n in range(min(down * across, _PLACES))]
     places += [(n, n) for n in range(1, min(down, across))[:_PLACES] if (n, n) not in places]
     windows = [grid.tile_at(*place, side) for place in places]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tilescape.analysis.local import gradient
+from tilescape.analysis.local import gradient, normal_of
 from tilescape.analysis.surface import Surface
 from tilescape.formats.writers.bands import Pixels
 from tilescape.grid import Floats, Grid, Window
@@ -60,9 +60,7 @@ class Land:
 
 def unit_normals(slopes: Floats) -> Floats:
     """Return (east, north, up) along the last axis. A void faces up."""
-    east, north = np.moveaxis(np.nan_to_num(slopes), -1, 0)
-    up = 1 / np.sqrt(1 + east * east + north * north)
-    return np.stack([-east * up, -north * up, up], axis=-1)
+    return np.stack(normal_of(*np.moveaxis(np.nan_to_num(slopes), -1, 0)), axis=-1)
 
 
 def own_grid(window: Window) -> Grid:

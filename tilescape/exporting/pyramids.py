@@ -13,7 +13,7 @@ import numpy as np
 from tilescape.errors import InputError
 from tilescape.exporting.checking import WEB_TILE_SIZES, is_mercator
 from tilescape.exporting.job import Job
-from tilescape.exporting.land import Land, overviews
+from tilescape.exporting.land import Land, overviews, own_grid
 from tilescape.exporting.mercator import Mercator
 from tilescape.exporting.scaling import filled
 from tilescape.formats.writers.bands import Pixels
@@ -44,8 +44,7 @@ def write_pyramid(job: Job) -> dict[str, Any]:
         tiles = [
             (zoom, x, y)
             for zoom, window in enumerate(windows)
-            for y in range(-(-window.rows // side))
-            for x in range(-(-window.columns // side))
+            for y, x in np.ndindex(own_grid(window).tiling(side))
         ]
         paint = partial(_of_cells, windows, job.levels, side)
         facts |= {"minzoom": 0, "maxzoom": len(windows) - 1, "tiling": "cells"}

@@ -81,9 +81,8 @@ def _survey(job: Job, parts: list[Window], everywhere: bool) -> tuple[float, flo
     blocks = [
         piece
         for region in dict.fromkeys(regions)
-        for row in range(region.row // _BLOCK, -(-(region.row + region.rows) // _BLOCK))
-        for column in range(region.column // _BLOCK, -(-(region.column + region.columns) // _BLOCK))
-        if (piece := region.overlap(region.grid.tile_at(row, column, _BLOCK)))
+        for tile in region.tiles(_BLOCK)
+        if (piece := region.overlap(tile))
     ]
     found = job.run(_survey_block, (job.land, parts), blocks, len(blocks), "range")
     lows, highs, voids = zip(*found, strict=True)

@@ -10,6 +10,8 @@ from tilescape.jit import f32, inline, kernel
 # Code 1 << n is a step of DOWN[n] rows and ACROSS[n] columns: east, south-east, south, and so on.
 DOWN = (0, 1, 1, 1, 0, -1, -1, -1)
 ACROSS = (1, 1, 0, -1, -1, -1, 0, 1)
+PREFERRED = (0, 2, 4, 6, 1, 3, 5, 7)
+"""The order in which equally good steps are taken: straight ones before diagonal ones."""
 OUTLET = 0
 """Water leaves the land here."""
 NO_LAND = 247

@@ -44,7 +44,7 @@ def _ways_out(codes: Any, filled: Floats) -> Any:
     for j in range(1, rows - 1):
         for i in range(1, columns - 1):
             if codes[np.uint64(j), np.uint64(i)] == d8.FLAT:
-                for n in 0, 2, 4, 6, 1, 3, 5, 7:
+                for n in d8.PREFERRED:
                     b, a = j + d8.DOWN[n], i + d8.ACROSS[n]
                     if codes[b, a] != d8.FLAT and filled[b + 1, a + 1] == filled[j + 1, i + 1]:
                         seeds[count, 0], seeds[count, 1], count = j * columns + i, 1 << n, count + 1
@@ -70,7 +70,7 @@ def _spread(codes: Any, seeds: Any) -> Any:
     for head in range(codes.size):
         if head == count:
             break
-        for n in 0, 2, 4, 6, 1, 3, 5, 7:
+        for n in d8.PREFERRED:
             other = np.uint64(queue[head] - d8.DOWN[n] * columns - d8.ACROSS[n])
             if flat[other] == d8.FLAT:
                 flat[other], queue[count], count = 1 << n, other, count + 1

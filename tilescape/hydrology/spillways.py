@@ -15,8 +15,6 @@ from tilescape.jit import kernel
 from tilescape.layer import Patch
 from tilescape.seams import Seams, cell_of, joined, node_of, outer_nodes
 
-# Straight steps are preferred to diagonal ones.
-_PREFERRED = (0, 2, 4, 6, 1, 3, 5, 7)
 _NEVER = 1 << 59
 
 
@@ -44,7 +42,7 @@ def share(seams: Seams, summaries: list[Patch], told: Patch | None) -> list[Patc
 
 def exit_codes(choices: Any) -> Any:
     """Return the code by which each cell leaves its piece, or 0."""
-    return np.where(choices < 8 * _NEVER, 1 << np.take(_PREFERRED, choices % 8), 0)
+    return np.where(choices < 8 * _NEVER, 1 << np.take(d8.PREFERRED, choices % 8), 0)
 
 
 def _contacts(seams: Seams, summaries: list[Patch]) -> tuple[Any, Any]:
@@ -73,7 +71,7 @@ def _borders(seams: Seams, pieces: Any, levels: Floats) -> Any:
             if pieces[node] < 0:
                 continue
             column, row = cell_of(seams, block, node - seams.starts[block])
-            for place, n in enumerate(_PREFERRED):
+            for place, n in enumerate(d8.PREFERRED):
                 other = node_of(seams, column + d8.ACROSS[n], row + d8.DOWN[n])
                 if other >= 0 and pieces[other] != pieces[node] and levels[other] == levels[node]:
                     border, count = borders[count], count + 1
