@@ -58,7 +58,7 @@ def _bare(step: ts.Stencil, tiles: int) -> None:
 
 def against_bare_kernels(step: ts.Stencil, rounds: int) -> Iterator[Result]:
     recipe = {"world": {"size": (_SIDE, _SIDE)}, "source": _SOURCE, "steps": [step]}
-    each, tiles = (_SIDE // _TILE) ** 2 // 2, (_TILE, 2 * _TILE, 4 * _TILE)
+    each, tiles = (_SIDE // _TILE) ** 2 // 2, (_TILE, 2 * _TILE)
 
     def bake(tile: int) -> None:
         with tempfile.TemporaryDirectory() as store:

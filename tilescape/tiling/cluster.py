@@ -10,10 +10,14 @@ from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
 from tilescape.errors import InputError
+from tilescape.tiling.processes import process_count
 from tilescape.tiling.workers import needing_scheduler
 
-# Kernels release the GIL, so threads scale until Zarr's share of Python becomes the limit.
-_MOST_THREADS_A_PROCESS = 8
+# With no dashboard to show them, these measurements only take a twentieth of a core.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 _LOOPBACK = "127.0.0.1"
 _TLS_ADVICE = " (certificates come from distributed.comm.tls in Dask's configuration)"
 
@@ -22,12 +26,9 @@ _TLS_ADVICE = " (certificates come from distributed.comm.tls in Dask's configura
 def local_cluster(workers: int | None) -> Iterator[Client]:
     """Run `workers` tasks at a time, one a core by default. Every socket is bound to loopback."""
     threads = workers or CPU_COUNT
-    processes = next(
-        count
-        for count in range(1, threads + 1)
-        if threads % count == 0 and threads // count <= _MOST_THREADS_A_PROCESS
-    )
+    processes = process_count(threads)
     with (
+        dask.config.set(_UNWATCHED),
         LocalCluster(
             n_workers=processes,
             threads_per_worker=threads // processes,

@@ -1,6 +1,6 @@
 """How a private cluster divides its threads among processes."""
 
-# Kernels release the GIL, so threads scale until Zarr's share of Python becomes the limit.
+# Kernels release the GIL, so threads scale until Python's share of the work becomes the limit.
 _MOST_THREADS_A_PROCESS = 8
 
 
