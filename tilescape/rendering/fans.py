@@ -13,10 +13,10 @@ import numpy as np
 from tilescape.elementary import larger, smaller
 from tilescape.grid import Doubles
 from tilescape.jit import inline, kernel
-from tilescape.rendering.cells import CLEARANCE, NEVER, Vector, footprint_span, in_lattice
+from tilescape.rendering.cells import CLEARANCE, NEVER, Vector, in_lattice
 from tilescape.rendering.mesh import Field, level_at, top_above_pages, top_in_page
 from tilescape.rendering.paging import PAGE_BITS, page_of
-from tilescape.rendering.tracing import ground_at, key_at, trace
+from tilescape.rendering.tracing import ground_at, hit_from, key_at, set_out
 
 _BEAM = 8
 
@@ -112,29 +112,39 @@ def _inherited(ray: Vector, lower: Vector, reach: float, steepest: float) -> flo
     return reach / pace if (gain > 0.0) & outruns else -1.0
 
 
+@inline
+def _beam_distance(field: Field, origin: Vector, directions: Doubles, rows: range, n: int) -> float:
+    columns = range(n * _BEAM, min((n + 1) * _BEAM, directions.shape[1]))
+    return _clear_distance(field, origin, _bounds(field, directions, rows, columns), 0.0)
+
+
 @kernel
 def trace_fan(field: Field, origin: Vector, directions: Doubles) -> Doubles:
     """Return the t of each ray of a (row, column, xyz) array, which is quickest top row first."""
     rows, columns, _ = directions.shape
-    hits = np.empty((rows, columns))
+    hits, beams = np.empty((rows, columns)), np.empty(columns // _BEAM + 1)
     steepest = field.steepest if ground_at(field, origin[0], origin[1]) < origin[2] else np.nan
-    # For each column, the last ray traced, and the t up to which it was over the land and above it.
-    below = np.full((columns, 4), np.nan)
+    # For each column, the t up to which the last ray was over the land and above it.
+    reached = np.full(columns, np.nan)
+    spans, cells = np.empty((columns, 2)), np.empty((columns, 3), np.int64)
     for bottom in range(rows, 0, -_BEAM):
-        top = max(bottom - _BEAM, 0)
-        for left in range(0, columns, _BEAM):
-            across, beam = range(left, min(left + _BEAM, columns)), -1.0
-            for j in range(bottom - 1, top - 1, -1):
-                for i in across:
-                    ray = _direction(directions, j, i)
-                    known = below[i, 0], below[i, 1], below[i, 2]
-                    clear = _inherited(ray, known, below[i, 3], steepest)
-                    if not clear >= 0.0:
-                        if beam < 0.0:
-                            bounds = _bounds(field, directions, range(top, bottom), across)
-                            beam = _clear_distance(field, origin, bounds, 0.0)
-                        clear = beam
-                    hits[j, i] = hit = trace(field, origin, ray, clear)
-                    below[i, 0], below[i, 1], below[i, 2] = ray
-                    below[i, 3] = hit if hit < np.inf else footprint_span(field, origin, ray)[1]
+        band, beams[:] = range(max(bottom - _BEAM, 0), bottom), -1.0
+        for j in range(bottom - 1, band.start - 1, -1):
+            # A row's rays all set out before any walks. The processor overlaps this arithmetic,
+            # which it cannot do across a walk's mispredicted branches.
+            for i in range(columns):
+                ray, lower = _direction(directions, j, i), min(j + 1, rows - 1)
+                clear = _inherited(ray, _direction(directions, lower, i), reached[i], steepest)
+                if not clear >= 0.0:
+                    if beams[i // _BEAM] < 0.0:
+                        beams[i // _BEAM] = _beam_distance(
+                            field, origin, directions, band, i // _BEAM
+                        )
+                    clear = beams[i // _BEAM]
+                span, cell = set_out(field, origin, ray, clear)
+                (spans[i, 0], spans[i, 1]), (cells[i, 0], cells[i, 1], cells[i, 2]) = span, cell
+            for i in range(columns):
+                start = (spans[i, 0], spans[i, 1]), (cells[i, 0], cells[i, 1], cells[i, 2])
+                hits[j, i] = hit = hit_from(field, origin, _direction(directions, j, i), start)
+                reached[i] = hit if hit < np.inf else spans[i, 1]
     return hits

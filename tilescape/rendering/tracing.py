@@ -26,6 +26,9 @@ from tilescape.rendering.cells import (
 from tilescape.rendering.mesh import Field, level_at, top_above_pages, top_in_page
 from tilescape.rendering.paging import MESH, PAGE_BITS, page_at_hand, page_key, page_of
 
+Start = tuple[tuple[float, float], tuple[int, int, int]]
+"""The first and last t of a walk, and its first cell with the level of that cell's page."""
+
 
 @inline
 def key_at(level: int, i: int, j: int) -> int:
@@ -45,17 +48,24 @@ def _clearing(page: int, fine: int, i: int, j: int, track: Track, span: Vector) 
 
 
 @inline
-def _walk(field: Field, origin: Vector, direction: Vector, clear: float, limit: float) -> float:
+def set_out(field: Field, origin: Vector, direction: Vector, clear: float) -> Start:
+    """Return where a ray's walk starts. The caller vouches that nothing lies before t = `clear`."""
+    t, end = footprint_span(field, origin, direction)
+    t = larger(t, clear)
+    # A ray that misses has no cell, and an infinite position makes no integer.
+    i, j = cell_at(field, track_of(field, origin, direction), t if t <= end else 0.0)
+    return (t, end), (i, j, level_at(field, i, j))
+
+
+@inline
+def _walk(field: Field, origin: Vector, direction: Vector, start: Start, limit: float) -> float:
     """Return a ray's first hit. Given a `limit`, lift it over the land instead, and return its
     rise."""
     lifting, z, dz = limit > -np.inf, origin[2], direction[2]
-    t, end = footprint_span(field, origin, direction)
-    t = larger(t, clear)
+    (t, end), (i, j, fine) = start
     if not t <= end:
         return dz if lifting else np.inf
     track = track_of(field, origin, direction)
-    i, j = cell_at(field, track, t)
-    fine = level_at(field, i, j)
     page = page_at_hand(field.pages, key_at(fine, i, j))
     level = fine if page else fine + PAGE_BITS
     while True:
@@ -92,23 +102,20 @@ def _walk(field: Field, origin: Vector, direction: Vector, clear: float, limit: 
 
 
 @inline
-def trace(field: Field, origin: Vector, direction: Vector, clear: float) -> float:
-    """Return the first t at which origin + t * direction meets the land, or infinity.
-
-    The caller vouches that nothing lies before t = `clear`.
-    """
-    return _walk(field, origin, direction, clear, -np.inf)
+def hit_from(field: Field, origin: Vector, direction: Vector, start: Start) -> float:
+    return _walk(field, origin, direction, start, -np.inf)
 
 
 @kernel
 def first_hit(field: Field, origin: Vector, direction: Vector) -> float:
-    return trace(field, origin, direction, 0.0)
+    """Return the first t at which origin + t * direction meets the land, or infinity."""
+    return hit_from(field, origin, direction, set_out(field, origin, direction, 0.0))
 
 
 @kernel
 def skyline(field: Field, origin: Vector, direction: Vector, limit: float) -> float:
     """Return the least rise, from the direction's own up to `limit`, that clears the land."""
-    return _walk(field, origin, direction, 0.0, limit)
+    return _walk(field, origin, direction, set_out(field, origin, direction, 0.0), limit)
 
 
 @kernel
