@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from rasterio import Env, warp
+from rasterio import warp
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import CRSError, RasterioError
 from rasterio.io import MemoryFile
@@ -15,6 +15,7 @@ from rasterio.transform import Affine
 from rasterio.vrt import WarpedVRT
 
 from tilescape.errors import InputError
+from tilescape.formats.gdal_settings import gdal_settings
 from tilescape.formats.writers.bands import Pixels
 from tilescape.grid import Grid, Window
 
@@ -42,7 +43,7 @@ class Mercator:
         crs, bounds = _crs_of(window.grid, location), _bounds(window)
         x, y = np.repeat(bounds[::2], 2), np.tile(bounds[1::2], 2)
         try:
-            with Env():
+            with gdal_settings():
                 west, south, east, north = warp.transform_bounds(crs, _DEGREES, *bounds)
                 xs, ys = np.array(
                     warp.transform(crs, _WEB, [*x, *x + window.grid.cell_size], [*y, *y])
@@ -92,7 +93,7 @@ class Mercator:
         """Resample a level of the world to a tile, if any of the window's land lies on it."""
         metres = self._tile_metres(zoom)
         west, north = x * metres - _EQUATOR / 2, _EQUATOR / 2 - y * metres
-        with Env():
+        with gdal_settings():
             under = warp.transform_bounds(
                 _WEB, self.crs, west, north - metres, west + metres, north
             )
@@ -115,7 +116,7 @@ class Mercator:
         }
         kernel = warp.Resampling["cubic" if values.dtype.kind == "f" else "nearest"]
         # `reproject` on arrays is shorter, but on threads it lets a false warning out.
-        with MemoryFile() as memory:
+        with gdal_settings(), MemoryFile() as memory:
             with memory.open("GTiff", *values.shape[::-1], 1, dtype="float64", **own) as cells:
                 cells.write(values[None])
             with (

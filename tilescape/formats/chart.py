@@ -12,6 +12,7 @@ import rasterio.warp
 
 from tilescape.errors import InputError
 from tilescape.formats import projection
+from tilescape.formats.gdal_settings import gdal_settings
 from tilescape.formats.projection import carry
 from tilescape.formats.raster import flag
 from tilescape.grid import Doubles
@@ -118,7 +119,8 @@ class Chart:
         if start is end:
             return x, y
         try:
-            moved = np.array(rasterio.warp.transform(start, end, x.ravel(), y.ravel()))
+            with gdal_settings():
+                moved = np.array(rasterio.warp.transform(start, end, x.ravel(), y.ravel()))
         except Exception as error:  # Rasterio keeps the classes of GDAL's errors private.
             raise self._off_map(str(error).strip().split("\n")[0][:200]) from error
         return moved[0].reshape(x.shape), moved[1].reshape(x.shape)

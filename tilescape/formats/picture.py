@@ -29,11 +29,13 @@ def write_map(path: Place, grid: Grid, tiles: Iterable[tuple[Window, Any]], stam
     """Write a placed GeoTIFF as its tiles come, so that it may be larger than memory."""
     import rasterio
 
+    from tilescape.formats.gdal_settings import gdal_settings
+
     (west, north), side = grid.north_west, grid.cell_size
     place = {"crs": grid.crs, "transform": rasterio.Affine(side, 0, west, 0, -side, north)}
     form = {"tiled": True, "compress": "deflate", "predictor": 2, "bigtiff": "if_safer"}
     with (
-        rasterio.Env(GDAL_CACHEMAX=64 << 20),
+        gdal_settings(GDAL_CACHEMAX=64 << 20),
         written_whole(path) as partial,
         rasterio.open(
             partial, "w", "GTiff", grid.columns, grid.rows, 3, dtype="uint8", **place, **form

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-import rasterio
 from rasterio.crs import CRS
 
 from tilescape.errors import InputError
+from tilescape.formats.gdal_settings import gdal_settings
 from tilescape.formats.raster import flag
 
 _SAME = 70
@@ -17,8 +17,8 @@ def parse(text: str, key: str) -> Any:
     if text == "local":
         return None
     try:
-        # Outside an environment GDAL prints its own errors. Given a URL, it would fetch it.
-        with rasterio.Env():
+        # Given a URL, GDAL would fetch it.
+        with gdal_settings():
             if "[" in text:
                 return CRS.from_wkt(text)
             return CRS.from_proj4(text) if "+" in text[:1] else CRS.from_string(_code(text))

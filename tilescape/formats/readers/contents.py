@@ -8,10 +8,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-import rasterio
 
 from tilescape.errors import InputError
 from tilescape.formats import vrt
+from tilescape.formats.gdal_settings import gdal_settings
 from tilescape.formats.raster import check_length, damaged
 from tilescape.formats.readers import netcdf
 from tilescape.formats.readers.dataset import opened
@@ -96,7 +96,7 @@ def _meaning(file: Any) -> str:
 def _bare_meaning(path: Path, name: str, driver: str | None) -> str:
     def read() -> str:
         hidden = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR"} if driver == "GTiff" else {}
-        with rasterio.Env(GDAL_PAM_ENABLED="NO", **hidden), opened(path, name, driver) as file:
+        with gdal_settings(GDAL_PAM_ENABLED="NO", **hidden), opened(path, name, driver) as file:
             return _meaning(file)
 
     # Options that are set in the main thread would hold for every other one.

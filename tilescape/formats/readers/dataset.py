@@ -14,6 +14,7 @@ from typing import Any
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
+from tilescape.formats.gdal_settings import gdal_settings
 from tilescape.formats.raster import damaged
 
 # These read what a file only points to, which no digest could cover.
@@ -36,12 +37,12 @@ class UnknownFormat(Exception):
 
 @functools.cache
 def _drivers() -> list[str]:
-    with rasterio.Env() as environment:
+    with gdal_settings() as environment:
         return [name for name in environment.drivers() if name not in _REMOTE]
 
 
 def open_dataset(name: str, driver: str | None = None) -> Any:
-    """Return an open dataset. Call it within a `rasterio.Env`, or GDAL prints its warnings."""
+    """Return an open dataset. Call it within `gdal_settings`."""
     drivers = [driver] if driver else _drivers()
     # Otherwise GDAL ignores x and y coordinates that lack CF attributes, and turns the rows over.
     extra = {"IGNORE_XY_AXIS_NAME_CHECKS": "YES"} if driver == "netCDF" else {}
@@ -58,7 +59,7 @@ def open_dataset(name: str, driver: str | None = None) -> Any:
 def opened(path: Path, name: str, driver: str | None = None) -> Iterator[Any]:
     """Yield a dataset that is known to be one. Whatever goes wrong with it is damage to `path`."""
     try:
-        with rasterio.Env(**_STRICT), open_dataset(name, driver) as file:
+        with gdal_settings(**_STRICT), open_dataset(name, driver) as file:
             yield file
     except (UnknownFormat, RasterioError) as error:
         raise damaged(path, error.__cause__ or error) from error

@@ -19,6 +19,7 @@ from rasterio.transform import Affine
 
 from tilescape.errors import InputError
 from tilescape.formats import text
+from tilescape.formats.gdal_settings import gdal_settings
 from tilescape.formats.raster import Raster, check_header, check_length, damaged, flag, refuse
 from tilescape.formats.readers.buffers import spooled
 
@@ -149,6 +150,7 @@ def _system(prj: Path, options: File) -> tuple[Any, str | None]:
         content = ""
     # ArcInfo's form is not WKT, and GDAL parses it only beside a grid.
     with (
+        gdal_settings(),
         rasterio.MemoryFile(_SMALL_GRID.encode(), filename="grid.asc") as grid,
         rasterio.MemoryFile(content.encode() or b" ", Path(grid.name).parent.name, "grid.prj"),
         grid.open() as file,

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import rasterio
 from numpy.typing import NDArray
 from rasterio.enums import ColorInterp, MaskFlags
 
 from tilescape.errors import InputError
+from tilescape.formats.gdal_settings import gdal_settings
 from tilescape.formats.raster import (
     Cells,
     Raster,
@@ -130,7 +130,7 @@ def _dataset(path: Path, options: File) -> tuple[str, str]:
     if path.is_file():
         # Before GDAL sees it: the NetCDF library can crash on a header's absurd counts.
         netcdf.check_whole(path)
-    with rasterio.Env(), _recognised(path) as file:
+    with gdal_settings(), _recognised(path) as file:
         driver, count = file.driver, file.count
         listed = [name for key, name in file.tags(ns="SUBDATASETS").items() if key.endswith("NAME")]
         only = file.tags(1).get("NETCDF_VARNAME") if count else None

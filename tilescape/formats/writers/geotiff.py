@@ -13,6 +13,7 @@ import numpy as np
 from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
+from tilescape.formats.gdal_settings import gdal_settings
 from tilescape.formats.writers import tiff
 from tilescape.formats.writers.bands import Pixels
 from tilescape.formats.writers.tiff import Directory, Field
@@ -43,7 +44,7 @@ class GeoTiff:
         if any(missing := [-side % BLOCK for side in values.shape]):
             pads = [(0, cells) for cells in missing]
             values = np.pad(values, pads, constant_values=blank(values.dtype))
-        with MemoryFile() as memory:
+        with gdal_settings(), MemoryFile() as memory:
             with self._create(memory, values.shape[1], transform=Affine.scale(2, -2)) as file:
                 file.write(values[None])
             content = memory.read()
@@ -80,7 +81,7 @@ class GeoTiff:
         west, north = grid.north_west
         place = Affine(grid.cell_size, 0, west, 0, -grid.cell_size, north)
         no_data = np.nan if np.dtype(layer.dtype).kind == "f" else None
-        with MemoryFile() as memory:
+        with gdal_settings(), MemoryFile() as memory:
             with self._create(memory, BLOCK, transform=place, crs=grid.crs, nodata=no_data) as file:
                 file.descriptions, file.units = (layer.name,), (layer.units,)
             full = tiff.first_directory(memory.read())
