@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from tilescape.errors import InputError
@@ -47,9 +48,9 @@ def possible_sidecars(path: Path) -> list[Path]:
     return [path, *added, *(path.with_suffix(suffix) for suffix in _SIDECARS)]
 
 
-def _read_with(reader: str, path: Path, options: File) -> Raster:
+def _reader(name: str) -> ModuleType:
     """Import a reader late: some are slow to import, and some call `open_raster`."""
-    return import_module(f"{__name__}.{reader}").read(path, options)
+    return import_module(f"{__name__}.{name}")
 
 
 def _open(path: Path, options: File) -> Raster:
@@ -67,9 +68,11 @@ def _open(path: Path, options: File) -> Raster:
     if marked and own != "archive":
         refuse(path, "is not a RAW file", options, *_RAW_KEYS)
     if own:
-        return _read_with(own, path, options)
+        return _reader(own).read(path, options)
     if any(getattr(options, key) for key in _RAW_KEYS) or (not marked and raw.is_srtm(path)):
         return raw.read(path, options)
+    if not marked and _reader("xyz").is_untidy(path, head) and gdal.may_be_points(path):
+        return _reader("xyz").read(path, options)
     try:
         return gdal.read(path, options)
     except UnknownFormat as error:
@@ -81,7 +84,7 @@ def _open(path: Path, options: File) -> Raster:
         if marked or (error.recognised and (has_header or not raw.is_named_raw(path))):
             raise damaged(path, error) from error
         if text.is_marked(head) and not raw.is_named_raw(path):
-            return _read_with("marked_text", path, options)
+            return _reader("marked_text").read(path, options)
         if raw.is_named_raw(path) or raw.looks_raw(path, head):
             return raw.read(path, options)
         raise InputError(

@@ -125,6 +125,13 @@ def read(path: Path, options: File) -> Raster:
         )
 
 
+def may_be_points(path: Path) -> bool:
+    """Say whether a text is of no format that GDAL knows but XYZ."""
+    with gdal_settings(), suppress(UnknownFormat), open_dataset(str(path)) as file:
+        return file.driver == "XYZ"
+    return True
+
+
 def _dataset(path: Path, options: File) -> tuple[str, str]:
     """Return GDAL's name for the variable that holds the heights, and its driver."""
     if path.is_file():

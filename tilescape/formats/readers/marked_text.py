@@ -3,34 +3,20 @@
 from __future__ import annotations
 
 import shutil
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from tilescape.formats import text, vrt
-from tilescape.formats.raster import Contents, Raster
-from tilescape.formats.readers import possible_sidecars
-from tilescape.formats.readers.scratch import Scratch
+from tilescape.formats.raster import Raster
+from tilescape.formats.readers.scratch import read_rewritten
 
 if TYPE_CHECKING:
     from tilescape.formats.file import File
 
 
 def read(path: Path, options: File) -> Raster:
-    scratch = Scratch(path, path.stat().st_size, shown_as=path.parent)
-    originals = {
-        scratch.folder / file.name: file for file in possible_sidecars(path) if file.is_file()
-    }
-    for copy, file in originals.items():
-        (_write_plain if file == path else shutil.copyfile)(file, copy)
-    raster = scratch.open(scratch.folder / path.name, options)
-
-    def contents() -> Contents:
-        # The copy of a VRT names the folder that it lay in, which a digest must not depend on.
-        return [originals.get(Path(part), part) for part in raster.contents()]
-
-    return replace(raster, contents=contents)
+    return read_rewritten(path, options, _write_plain)
 
 
 def _write_plain(path: Path, copy: Path) -> None:

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tilescape.errors import InputError
-from tilescape.formats.raster import Raster
-from tilescape.formats.readers import open_raster
+from tilescape.formats.raster import Contents, Raster
+from tilescape.formats.readers import open_raster, possible_sidecars
 from tilescape.formats.readers.buffers import check_room
 
 if TYPE_CHECKING:
@@ -51,3 +51,20 @@ class Scratch:
             return action(*arguments)
         except InputError as error:
             raise InputError(self._named(error)) from error
+
+
+def read_rewritten(path: Path, options: File, rewrite: Callable[[Path, Path], None]) -> Raster:
+    """Read a file from the copy that `rewrite` makes of it, with its sidecars."""
+    scratch = Scratch(path, path.stat().st_size, shown_as=path.parent)
+    originals = {
+        scratch.folder / file.name: file for file in possible_sidecars(path) if file.is_file()
+    }
+    for copy, file in originals.items():
+        (rewrite if file == path else shutil.copyfile)(file, copy)
+    raster = scratch.open(scratch.folder / path.name, options)
+
+    def contents() -> Contents:
+        # The copy of a VRT names the folder that it lay in, which a digest must not depend on.
+        return [originals.get(Path(part), part) for part in raster.contents()]
+
+    return replace(raster, contents=contents)
