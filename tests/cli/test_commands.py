@@ -96,4 +96,5 @@ def test_an_unreachable_scheduler_is_bad_input(command, tmp_path):
 def test_time_left_follows_the_pace_since_resuming():
     clock = Clock()
     assert clock.status(0.5, now=100) == " 50%"
+    assert clock.status(0.51, now=101) == " 51%"
     assert clock.status(0.6, now=130) == " 60%, 0:02:00 left"

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from tilescape.progress import Report
 
 _SECONDS_BETWEEN_LINES = 5.0
+# The first tasks also load their kernels, and say little of the rest.
+_SECONDS_TO_FIND_THE_PACE = 3.0
 
 
 class Clock:
@@ -20,7 +22,7 @@ class Clock:
         if share < self._share:
             self._start, self._first_share = now, share
         self._share = share
-        if not self._first_share < share < 1:
+        if not self._first_share < share < 1 or now - self._start < _SECONDS_TO_FIND_THE_PACE:
             return f"{share:4.0%}"
         left = (now - self._start) * (1 - share) / (share - self._first_share)
         minutes, seconds = divmod(round(left), 60)
