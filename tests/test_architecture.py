@@ -1,34 +1,49 @@
 """Imports run one way, and the command starts without the heavy ones."""
 
 import ast
+import re
 
 import pytest
 
 from tests.helpers import ROOT, python
 
-ALGORITHMS = ["synthesis", "erosion", "hydrology", "analysis", "rendering"]
-ENGINE = ["dask", "distributed", "zarr", "xarray"]
-ABOVE = [f"tilescape.{name}" for name in ("pipeline", "recipe", "datasets", "accessor", "cli")]
-ABOVE += ["tilescape.pictures", "tilescape.exporting", "tilescape.deliveries"]
-MIDDLE = ["tilescape.tiling", "tilescape.storage", "tilescape.formats"]
-FORBIDDEN = dict.fromkeys(ALGORITHMS, ENGINE + MIDDLE + ABOVE) | {
-    "tiling": [f"tilescape.{name}" for name in ALGORITHMS] + ABOVE,
-    "storage": ["dask", "distributed", *ABOVE],
-    "formats": ["dask", "distributed", *ABOVE],
-}
+PACKAGE = ROOT / "tilescape"
+ENGINE = {"dask", "distributed", "zarr", "xarray"}
 
 
-@pytest.mark.parametrize("package", FORBIDDEN)
-def test_imports_run_one_way(package):
-    imported = [
-        (path.name, name)
-        for path in (ROOT / "tilescape" / package).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.Import | ast.ImportFrom)
-        for name in ([node.module] if hasattr(node, "module") else [a.name for a in node.names])
-    ]
-    assert imported
-    assert [pair for pair in imported if pair[1].startswith(tuple(FORBIDDEN[package]))] == []
+def parts():
+    """Return the modules of each row of the manual's table, from the interface to the ground."""
+    table = (ROOT / "docs/architecture.md").read_text().split("\n\n")[2]
+    return [set(re.findall(r"`(\w+)(?:/|\.py)`", row)) for row in table.splitlines()[2:]]
+
+
+def imported_by(name):
+    """Return the packages, and the parts of tilescape, that a part imports anywhere."""
+    found = set()
+    for path in [*PACKAGE.glob(f"{name}.py"), *PACKAGE.glob(f"{name}/**/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                start = f"{node.module}." if hasattr(node, "module") else ""
+                found |= {f"{start}{alias.name}" for alias in node.names}
+    own = {one.split(".")[1] for one in found if one.startswith("tilescape.")}
+    return {one.partition(".")[0] for one in found}, own
+
+
+def test_the_manual_places_every_module():
+    modules = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    named = {name.removesuffix(".py") for name in modules if not name.startswith("__")}
+    assert named == set().union(*parts())
+
+
+def test_imports_run_one_way():
+    rows = _, _, _, algorithms, ground = parts()
+    for number, row in enumerate(rows):
+        for name in row:
+            packages, own = imported_by(name)
+            assert not own & set().union(*rows[:number]), name
+            assert name not in algorithms | ground or not packages & ENGINE, name
+            assert name in {"tiling", *rows[0]} or not packages & {"dask", "distributed"}, name
+    assert not imported_by("tiling")[1] & algorithms
 
 
 def test_checking_a_recipe_imports_nothing_heavy():
