@@ -43,6 +43,12 @@ class Grid:
         )
 
     @property
+    def transform(self) -> tuple[float, float, float, float, float, float]:
+        """The affine map from a column and a row to x and y, in rasterio's order."""
+        west, north = self.north_west
+        return self.cell_size, 0.0, west, 0.0, -self.cell_size, north
+
+    @property
     def extent(self) -> tuple[float, float]:
         """The world's width and depth, in metres."""
         return self.columns * self.cell_size, self.rows * self.cell_size
@@ -117,6 +123,13 @@ class Window:
     def slices(self) -> tuple[slice, slice]:
         """This window's place in an array of the whole world."""
         return self.within(self.grid.whole)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """The west, south, east and north edges, in metres."""
+        (west, north), cell = self.grid.north_west, self.grid.cell_size
+        west, north = west + self.column * cell, north - self.row * cell
+        return west, north - self.rows * cell, west + self.columns * cell, north
 
     def within(self, outer: Window) -> tuple[slice, slice]:
         """Return this window's place in an array that covers `outer`."""

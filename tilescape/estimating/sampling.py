@@ -5,7 +5,6 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from numcodecs import Blosc
 
 from tilescape.erosion.fluvial.step import Fluvial
 from tilescape.grid import Floats, Grid, Window
@@ -13,6 +12,7 @@ from tilescape.hydrology.step import BASIN, DRAINAGE_AREA, FLOW_DIRECTION, LAKE_
 from tilescape.layer import HEIGHT, Layer
 from tilescape.planning import source_stage
 from tilescape.recipe import Recipe
+from tilescape.storage.shards import packed
 
 _STRIPS = 55
 _STRIP = 256, 32
@@ -62,14 +62,14 @@ def sample_of(recipe: Recipe) -> Sample:
 
     places = (((n + 0.5) * _GOLDEN % 1, (n + 0.5) / _STRIPS) for n in range(_STRIPS))
     strips = [heights(_window(grid, *place, *_STRIP)) for place in places]
-    codec, cells = Blosc("zstd", 1, Blosc.SHUFFLE), np.concatenate(strips)
+    cells = np.concatenate(strips)
     seas = [step.sea_level for step in recipe.steps if isinstance(step, Hydrology)]
     sea = seas[-1] if seas and seas[-1] is not None else -np.inf
     start = time.thread_time_ns()
     timed = heights(_window(grid, 0.5, 0.5, _TIMED, _TIMED))
     return Sample(
         source_cost=(time.thread_time_ns() - start) / timed.size,
-        height_bytes=sum(len(codec.encode(strip)) for strip in strips) / cells.size,
+        height_bytes=sum(len(packed(strip)) for strip in strips) / cells.size,
         known=float(np.mean(~np.isnan(cells))),
         land=float(np.mean(cells > sea)),
         drained=any(isinstance(step, Fluvial) for step in recipe.steps),

@@ -40,7 +40,7 @@ class Mercator:
 
     @classmethod
     def of(cls, window: Window, location: tuple[float, float] | None, side: int) -> Mercator:
-        crs, bounds = _crs_of(window.grid, location), _bounds(window)
+        crs, bounds = _crs_of(window.grid, location), window.bounds
         x, y = np.repeat(bounds[::2], 2), np.tile(bounds[1::2], 2)
         try:
             with gdal_settings():
@@ -97,7 +97,7 @@ class Mercator:
             under = warp.transform_bounds(
                 _WEB, self.crs, west, north - metres, west + metres, north
             )
-        source = _covering(grid, _bounds(self.window)).overlap(grid.whole)
+        source = _covering(grid, self.window.bounds).overlap(grid.whole)
         # A tile that spans much of the globe has no sound outline in a local CRS.
         if source and zoom > 3 and np.isfinite(under).all():
             source = source.overlap(_covering(grid, under).grown(4))
@@ -108,7 +108,7 @@ class Mercator:
         return None if np.isnan(tile).all() else tile
 
     def _warped(self, values: Pixels, source: Window, place: Affine) -> Pixels:
-        (west, _, _, north), cell = _bounds(source), source.grid.cell_size
+        (west, _, _, north), cell = source.bounds, source.grid.cell_size
         own = {
             "crs": self.crs,
             "nodata": np.nan,
@@ -149,17 +149,11 @@ def _crs_of(grid: Grid, location: tuple[float, float] | None) -> str:
         return grid.crs
     if location is None:
         raise InputError("the world has no CRS: give --location LON LAT to put it on the globe")
-    west, south, east, north = _bounds(grid.whole)
+    west, south, east, north = grid.whole.bounds
     return (
         f"+proj=tmerc +lon_0={location[0]} +lat_0={location[1]} +x_0={(west + east) / 2} "
         f"+y_0={(south + north) / 2} +datum=WGS84 +units=m"
     )
-
-
-def _bounds(window: Window) -> Bounds:
-    (west, north), cell = window.grid.north_west, window.grid.cell_size
-    west, north = west + window.column * cell, north - window.row * cell
-    return west, north - window.rows * cell, west + window.columns * cell, north
 
 
 def _covering(grid: Grid, bounds: Bounds) -> Window:

@@ -31,8 +31,7 @@ def write_map(path: Place, grid: Grid, tiles: Iterable[tuple[Window, Any]], stam
 
     from tilescape.formats.gdal_settings import gdal_settings
 
-    (west, north), side = grid.north_west, grid.cell_size
-    place = {"crs": grid.crs, "transform": rasterio.Affine(side, 0, west, 0, -side, north)}
+    place = {"crs": grid.crs, "transform": rasterio.Affine(*grid.transform)}
     form = {"tiled": True, "compress": "deflate", "predictor": 2, "bigtiff": "if_safer"}
     with (
         gdal_settings(GDAL_CACHEMAX=64 << 20),

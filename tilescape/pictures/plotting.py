@@ -133,6 +133,5 @@ def _pixels(land: Grid, part: Grid, width: float, height: float) -> Window:
 
 def _edges(window: Window) -> tuple[float, float, float, float]:
     """Return the west, east, south and north edges, in metres."""
-    (west, north), side = window.grid.north_west, window.grid.cell_size
-    west, north = west + window.column * side, north - window.row * side
-    return west, west + window.columns * side, north - window.rows * side, north
+    west, south, east, north = window.bounds
+    return west, east, south, north

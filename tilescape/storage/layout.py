@@ -132,20 +132,14 @@ def _add_axes(group: zarr.Group, grid: Grid) -> None:
 
 
 def _extent(grid: Grid) -> dict[str, Any]:
-    west, north = grid.north_west
-    return {
-        "spatial:shape": list(grid.whole.shape),
-        "spatial:transform": [grid.cell_size, 0.0, west, 0.0, -grid.cell_size, north],
-    }
+    return {"spatial:shape": list(grid.whole.shape), "spatial:transform": list(grid.transform)}
 
 
 def _placed(grid: Grid) -> dict[str, Any]:
     """Return the attributes of the `spatial` and `proj` conventions."""
-    west, north = grid.north_west
-    east, south = west + grid.columns * grid.cell_size, north - grid.rows * grid.cell_size
     placement: Any = {
         "spatial:dimensions": ["y", "x"],
-        "spatial:bbox": [west, south, east, north],
+        "spatial:bbox": list(grid.whole.bounds),
         "spatial:registration": "pixel",
         **_extent(grid),
     }

@@ -42,6 +42,10 @@ def unsealed(content: bytes) -> bytes:
     return body
 
 
+def packed(cells: Any, compressor: str = "zstd") -> bytes:
+    return blosc.compress(cells, compressor.encode(), 1, blosc.SHUFFLE)
+
+
 def encode(values: Any, tile: int, compressor: str) -> bytes:
     """Return the shard of a tile's cells, which at the world's edge do not fill it."""
     side, parts, offset = chunk_of(tile), [], 0
@@ -53,7 +57,7 @@ def encode(values: Any, tile: int, compressor: str) -> bytes:
             if cells.shape != chunk.shape:
                 chunk[:] = blank(values.dtype)
             chunk[: cells.shape[0], : cells.shape[1]] = cells
-            parts += sealed(blosc.compress(chunk, compressor.encode(), 1, blosc.SHUFFLE))
+            parts += sealed(packed(chunk, compressor))
             index[j // side, i // side] = offset, (size := len(parts[-2]) + 4)
             offset += size
     return b"".join([*parts, *sealed(index.tobytes())])
@@ -80,8 +84,8 @@ def decode(
     for run in runs:
         content = fetch(first := run[0][0], sum(run[-1][:2]))
         for offset, size, n in run:
-            packed = unsealed(content[offset - first : offset - first + size])
+            body = unsealed(content[offset - first : offset - first + size])
             # Blosc's header gives the length. Another array's shard would be whole, yet not fit.
-            if int.from_bytes(packed[4:8], "little") != chunk.nbytes:
+            if int.from_bytes(body[4:8], "little") != chunk.nbytes:
                 raise ValueError("a chunk is of another size")
-            yield n, blosc.decompress(packed, chunk)
+            yield n, blosc.decompress(body, chunk)

@@ -78,8 +78,7 @@ class GeoTiff:
 
     def _directories(self, levels: Sequence[Grid]) -> list[Directory]:
         grid, layer = levels[0], self.layer
-        west, north = grid.north_west
-        place = Affine(grid.cell_size, 0, west, 0, -grid.cell_size, north)
+        place = Affine(*grid.transform)
         no_data = np.nan if np.dtype(layer.dtype).kind == "f" else None
         with gdal_settings(), MemoryFile() as memory:
             with self._create(memory, BLOCK, transform=place, crs=grid.crs, nodata=no_data) as file:
