@@ -5,7 +5,18 @@ import numpy as np
 import pytest
 
 from tilescape import lanes
-from tilescape.lanes import WIDTH, borrowed, if_less, larger, load, minus, plus, smaller, store
+from tilescape.lanes import (
+    WIDTH,
+    borrowed,
+    if_less,
+    larger,
+    load,
+    minus,
+    plus,
+    smaller,
+    store,
+    transpose,
+)
 
 
 @numba.njit
@@ -20,7 +31,7 @@ def everything(out, one, other):
             store(out[n][: len(one)], i, True, results[n])
 
 
-@pytest.mark.parametrize("count", [1, 7, 8, 9, 1003])
+@pytest.mark.parametrize("count", [1, WIDTH - 1, WIDTH, WIDTH + 1, 1003])
 def test_each_lane_rounds_as_numpy_does_and_a_ragged_end_is_not_overrun(count):
     random = np.random.default_rng(count)
     odd = np.array([0, -0.0, np.nan, np.inf, -np.inf, 1e-42, 3e38], np.float32)
@@ -42,6 +53,16 @@ def test_each_lane_rounds_as_numpy_does_and_a_ragged_end_is_not_overrun(count):
 def test_a_float64_is_refused_since_it_would_round_differently():
     with pytest.raises(numba.TypingError):
         numba.njit(lambda row: store(row, 0, True, load(row, 0, True) * 0.3))(np.ones(8, "f4"))
+
+
+def test_a_square_is_transposed_between_rows_of_any_length():
+    source = np.arange(WIDTH * (WIDTH + 3), dtype="f4").reshape(WIDTH, -1)
+    target = np.zeros((WIDTH, WIDTH + 1), "f4")
+    numba.njit(lambda a, b: transpose(a, 1, WIDTH + 1, b, 2, WIDTH + 3))(
+        target.ravel(), source.ravel()
+    )
+    np.testing.assert_array_equal(target[:, 1:], source[:, 2:-1].T)
+    assert not target[:, 0].any()
 
 
 def test_borrowed_arrays_are_the_same_cells_and_keep_their_owner():

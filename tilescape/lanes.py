@@ -1,4 +1,4 @@
-"""Eight float32 values at once, for the few kernels whose loops Numba vectorises badly.
+"""A vector of float32 values, for the few kernels whose loops Numba vectorises badly.
 
 Lanes take + - * and /, with each other or with a float32. Each lane is rounded as a float32 alone
 would be, so the bits are those of the plain loop, on any processor. This imports Numba, so import
@@ -6,18 +6,20 @@ a kernel that uses it only where it is run.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, types
+from llvmlite import binding, ir
+from numba import config, extending, types
 from numba.core import cgutils
 
 from tilescape.grid import Floats
 from tilescape.jit import inline
 
-WIDTH = 8
+# A processor that is named to Numba may not be this one.
+_NATIVE: Any = vars(config).get("CPU_NAME") is None
+WIDTH = 16 if _NATIVE and binding.get_host_cpu_features().get("avx512f") else 8
 # The float32 values in a cache line.
 _LINE = 16
 
@@ -129,11 +131,11 @@ def _is_row(row: Any) -> bool:
 
 
 class _Place:
-    """Eight cells of the row that is a call's first argument, from the index that is its second."""
+    """The cells of a row that lanes cover, from an index on."""
 
-    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
-        self._builder, self._index = builder, values[1]
-        self._row = context.make_array(signature.args[0])(context, builder, values[0])
+    def __init__(self, context: Any, builder: Any, kind: Any, row: Any, index: Any) -> None:
+        self._builder, self._index = builder, index
+        self._row = context.make_array(kind)(context, builder, row)
         self.address = builder.bitcast(
             builder.gep(self._row.data, [self._index]), _VECTOR.as_pointer()
         )
@@ -148,10 +150,10 @@ class _Place:
 
 @intrinsic
 def load(context: Any, row: Any, i: Any, clipped: Any) -> Any:
-    """Return row[i : i + 8]. It must lie in the row, unless it is `clipped` and ends in zeros."""
+    """Return row[i : i + WIDTH]. It must lie in the row, or be `clipped` to end in zeros."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = _Place(context, builder, signature, values)
+        place = _Place(context, builder, row, *values[:2])
         arguments = place.address, _INT(4), place.mask(values[2]), _VECTOR(None)
         return _call(builder, f"llvm.masked.load.v{WIDTH}f32.p0", _VECTOR, *arguments)
 
@@ -160,10 +162,10 @@ def load(context: Any, row: Any, i: Any, clipped: Any) -> Any:
 
 @intrinsic
 def store(context: Any, row: Any, i: Any, clipped: Any, lanes: Any) -> Any:
-    """Set row[i : i + 8]. It must lie in the row, unless it is `clipped`."""
+    """Set row[i : i + WIDTH]. It must lie in the row, unless it is `clipped`."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = _Place(context, builder, signature, values)
+        place = _Place(context, builder, row, *values[:2])
         arguments = values[3], place.address, _INT(4), place.mask(values[2])
         _call(builder, f"llvm.masked.store.v{WIDTH}f32.p0", ir.VoidType(), *arguments)
 
@@ -171,23 +173,45 @@ def store(context: Any, row: Any, i: Any, clipped: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def transposed(context: Any, square: Any) -> Any:
-    """Return the columns of a tuple of eight lanes."""
+def prefetch(context: Any, row: Any, i: Any) -> Any:
+    """Start bringing row[i] into the second-level cache. No index is out of bounds."""
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = cgutils.unpack_tuple(builder, values[0])
-        # Swap the corners of each square of two, then of four, then of eight.
-        for side in 1, 2, 4:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _Place(context, builder, row, *values).address
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
+
+    return types.none(row, types.intp), build
+
+
+@intrinsic
+def transpose(
+    context: Any, target: Any, at: Any, step: Any, source: Any, i: Any, apart: Any
+) -> Any:
+    """Copy a square of lanes, with its rows made columns. They lie `apart` from source[i] on."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def addresses(first: int) -> Iterator[Any]:
+            row, start, stride = values[first : first + 3]
+            for n in range(WIDTH):
+                index = builder.add(start, builder.mul(stride, stride.type(n)))
+                yield _Place(context, builder, signature.args[first], row, index).address
+
+        rows = [builder.load(address, align=4) for address in addresses(3)]
+        # Swap the corners of each square of two, then of four, and so on.
+        for side in (1 << n for n in range(WIDTH.bit_length() - 1)):
+            upper = [n + WIDTH - side if n & side else n for n in range(WIDTH)]
             for top in (n for n in range(WIDTH) if not n & side):
-                upper = [n + WIDTH - side if n & side else n for n in range(WIDTH)]
                 pair = rows[top], rows[top + side]
                 rows[top] = builder.shuffle_vector(*pair, _INTEGERS(upper))
                 rows[top + side] = builder.shuffle_vector(
                     *pair, _INTEGERS([n + side for n in upper])
                 )
-        return context.make_tuple(builder, square, rows)
+        for row, address in zip(rows, addresses(0), strict=True):
+            builder.store(row, address, align=4)
 
-    return (square(square), build) if square == types.UniTuple(_LANES, WIDTH) else None
+    if not (_is_row(target) and _is_row(source)):
+        return None
+    return types.none(target, types.intp, types.intp, source, types.intp, types.intp), build
 
 
 @intrinsic

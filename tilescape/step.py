@@ -92,6 +92,7 @@ class InPlace(Stencil):
     def runner(self, window: Window, layers: Patch) -> Runner: ...
 
     def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:
+        state = np.ascontiguousarray(state, np.float32)
         layers = {layer.name: values for layer, values in zip(self.writes(), state, strict=True)}
         self.runner(window, layers)(first_iteration, count)
         if len(state) > 1 and (void := np.isnan(layers[HEIGHT.name])).any():

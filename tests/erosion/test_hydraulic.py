@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.erosion.neighbours import MOORE, beside
-from tests.helpers import after, heights, land, rough
-from tilescape import Fbm, Hydraulic
+from tests.helpers import after, assert_same_bits, heights, land, rough
+from tilescape import Fbm, Hydraulic, Thermal, World
 
 
 def plain_hydraulic(a, step, wrap, rain, hardness=0, protection=0):
@@ -78,3 +78,15 @@ def test_the_defaults_wear_the_same_shape_at_any_cell_size():
     small, large = (after(Hydraulic(), shape * n, cell_size=float(n)).height / n for n in (1, 64))
     assert np.abs(small.values - shape).mean() > 0.05
     np.testing.assert_allclose(small, large, atol=1e-4)
+
+
+@pytest.mark.parametrize("step", [Hydraulic(), Thermal()], ids=["hydraulic", "thermal"])
+def test_a_state_may_lie_in_memory_in_any_order(step):
+    window, names = World(size=(40, 30)).grid().whole, [one.name for one in step.writes()]
+    state = np.zeros((len(names), 30, 40), np.float32)
+    state[0] = rough((30, 40))
+    expected = step.advance(state.copy(), window, 0, 3)[:, 6:-6, 6:-6]
+    assert_same_bits(step.advance(np.asfortranarray(state), window, 0, 3)[:, 6:-6, 6:-6], expected)
+    spread = np.repeat(state, 2, axis=2)[:, :, ::2]
+    step.runner(window, dict(zip(names, spread, strict=True)))(0, 3)
+    assert_same_bits(spread[:, 6:-6, 6:-6], expected)

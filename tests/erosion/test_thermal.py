@@ -27,10 +27,10 @@ def test_it_follows_the_equation_around_voids_too(wrap):
     np.testing.assert_allclose(after(step, start, wrap=wrap).height, expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (2, 70), (70, 1), (5, 63), (3, 65), (19, 131)])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 70), (70, 1), (5, 63), (3, 255), (19, 301)])
 @pytest.mark.parametrize("iterations", [1, 17, 35])
 def test_it_follows_the_equation_however_rows_are_woven(shape, iterations):
-    start, step = rough((70, 131))[: shape[0], : shape[1]], Thermal(iterations=iterations)
+    start, step = rough((70, 301))[: shape[0], : shape[1]], Thermal(iterations=iterations)
     expected = plain_thermal(start.astype(float), step, 30, False)
     np.testing.assert_allclose(after(step, start).height, expected, atol=3e-4)
 

@@ -11,7 +11,7 @@ from tilescape.erosion.rainfall import showers
 from tilescape.grid import Grid, Window
 from tilescape.jit import f32
 from tilescape.layer import HEIGHT, Layer, Patch
-from tilescape.step import Runner
+from tilescape.step import Runner, Stencil
 from tilescape.synthesis.source import Source, Varies, over
 
 WATER = Layer("water", "m", "depth of water on the ground")
@@ -62,6 +62,10 @@ class Hydraulic(Geological):
     def runner(self, window: Window, layers: Patch) -> Runner:
         from tilescape.erosion.runoff import brinks, erode
 
+        mine = [layers[layer.name] for layer in self.writes()]
+        if not all(one.flags.c_contiguous and one.dtype == np.float32 for one in mine):
+            # Lanes need plain rows, so advance a copy.
+            return Stencil.runner(self, window, layers)
         state = tuple(layers[layer.name] for layer in self.layers)
         unkept = np.zeros((3, 1, 0), np.float32)
         totals = tuple(

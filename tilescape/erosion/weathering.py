@@ -1,8 +1,8 @@
 """The kernel of thermal weathering on uniform rock. thermal.py has the equation.
 
-A row is cut into eight parts, and woven so that each part lies in one lane. A cell's neighbours are
-then in its own lane, and eight plain sweeps run side by side. To repay the weaving, a row has
-several iterations, each one row behind the last, before it is put back.
+A row is cut into as many parts as there are lanes, and woven so that each part lies in one. A
+cell's neighbours are then in its own lane, and plain sweeps run side by side. To repay the weaving,
+a row has several iterations, each one row behind the last, before it is put back.
 """
 
 from typing import Any
@@ -19,9 +19,10 @@ from tilescape.lanes import (
     peek,
     plus,
     poke,
+    prefetch,
     scratch,
     smaller,
-    transposed,
+    transpose,
 )
 
 # The iterations that a row has while it is woven. More would not fit in the second-level cache.
@@ -36,23 +37,27 @@ def _excess(there: Any, here: Any, talus: Any) -> Any:
 
 
 @inline
-def _weather_row(row: Floats, south: Floats, owed: Floats, part: int, rule: Any) -> None:
+def _weather_row(
+    row: Floats, south: Floats, owed: Floats, part: int, rule: Any, coming: Floats
+) -> None:
     """Update `row` in place, finding each pair's excess once for both of its cells.
 
     `owed` brings what each cell loses to the row above, and leaves with that for the row below.
+    The row that is `coming` is fetched meanwhile.
     """
     side, corner, rate = rule
     a, c = peek(row, 0), peek(south, 0)
     # What the first turn makes of these is overwritten.
     from_west = owed_to_west = a
     for i in range(0, (part + 1) * WIDTH, WIDTH):
+        prefetch(coming, i)
         # Four pairs of the square  a b / c d; the other two belong to its neighbours.
         b, d = peek(row, i + WIDTH), peek(south, i + WIDTH)
         b_to_a, d_to_b = _excess(b, a, side), _excess(d, b, side)
         d_to_a, c_to_b = _excess(d, a, corner), _excess(c, b, corner)
         poke(row, i, a + rate * ((b_to_a + d_to_a) + minus(from_west, peek(owed, i))))
-        poke(owed, i, c_to_b + owed_to_west)
-        from_west, owed_to_west = minus(d_to_b + c_to_b, b_to_a), d_to_b + d_to_a
+        poke(owed, i, plus(c_to_b, owed_to_west))
+        from_west, owed_to_west = minus(d_to_b + c_to_b, b_to_a), plus(d_to_b, d_to_a)
         a, c = b, d
     _join(row, part)
 
@@ -64,21 +69,9 @@ def _join(woven: Floats, part: int) -> None:
     poke(woven, (part + 1) * WIDTH, peek(woven, WIDTH + 1))
 
 
-@inline
-def _four(row: Floats, i: int, apart: int) -> tuple[Any, ...]:
-    return peek(row, i), peek(row, i + apart), peek(row, i + 2 * apart), peek(row, i + 3 * apart)
-
-
-@inline
-def _transpose(target: Floats, at: int, step: int, source: Floats, i: int, apart: int) -> None:
-    columns = transposed(_four(source, i, apart) + _four(source, i + 4 * apart, apart))
-    for n in range(WIDTH):
-        poke(target, at + n * step, columns[n])
-
-
 def weather(heights: Floats, count: int, land: Land, rule: Any) -> None:
     """Advance in place. `rule` is the talus drop to a side and to a corner, and the rate."""
-    # A part has at least eight cells, and one more at either end.
+    # A part has at least `WIDTH` cells, and one more at either end.
     columns = heights.shape[1] + WIDTH * WIDTH + WIDTH
     room = scratch(_DEPTH + 1, columns), scratch(_DEPTH, columns), scratch(1, columns)[0]
     _weather(heights, count, land, rule, room)
@@ -97,14 +90,15 @@ def _weather(heights: Floats, count: int, land: Land, rule: Any, room: Any) -> N
                 copy_row(plain[:width], heights[j, across])
                 for start in range(0, part, WIDTH):
                     i = min(start, part - WIDTH)
-                    _transpose(newest, (i + 1) * WIDTH, WIDTH, plain, i, part)
+                    transpose(newest, (i + 1) * WIDTH, WIDTH, plain, i, part)
                 _join(newest, part)
+            coming = heights[min(j + 1, down.stop - 1), across]
             for turn in range(max(j - down.stop + 1, 0), min(j - down.start, depth)):
                 row, south = ring[(j - turn - 1) % (depth + 1)], ring[(j - turn) % (depth + 1)]
-                _weather_row(row, south, owed[turn], part, rule)
+                _weather_row(row, south, owed[turn], part, rule, coming)
             if j - depth >= down.start:
                 oldest = ring[(j - depth) % (depth + 1)]
                 for start in range(0, part, WIDTH):
                     i = min(start, part - WIDTH)
-                    _transpose(plain, i, part, oldest, (i + 1) * WIDTH, WIDTH)
+                    transpose(plain, i, part, oldest, (i + 1) * WIDTH, WIDTH)
                 copy_row(heights[j - depth, across], plain)
