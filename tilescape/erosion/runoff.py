@@ -262,10 +262,8 @@ def _sweep(ground: Any, land: Land, weather: Any, soil: Any, room: Any) -> None:
             for turn in range(min(_DEPTH, len(showers) - first)):
                 j, (down, wet) = lead - 2 * turn, live(heights, land, 2 * (first + turn), 2)
                 if down.start <= j < down.stop:
-                    now, stages = (
-                        (rain, showers[first + turn], lift, retained),
-                        (j - down.start) // 2 + 1,
-                    )
+                    now = rain, showers[first + turn], lift, retained
+                    stages = (j - down.start) // 2 + 1
                     _advance_row(j, wet, stages, ground, now, soil, notes[turn], site)
 
 

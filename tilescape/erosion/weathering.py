@@ -25,7 +25,7 @@ from tilescape.lanes import (
     transpose,
 )
 
-# The iterations that a row has while it is woven. More would not fit in the second-level cache.
+# The iterations that a row has while it is woven. They all pass over it in the cache.
 _DEPTH = 16
 
 

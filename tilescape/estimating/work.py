@@ -13,7 +13,7 @@ from tilescape.stages import Solve, Sweep
 from tilescape.storage.tiles import Tiles
 from tilescape.tiling.patches import Computed
 
-# Nanoseconds, as measured on the machine of docs/performance.md.
+# Nanoseconds, as measured on an AMD Zen 3.
 _READING_A_CELL, _WRITING_A_CELL, _A_TASK = 15.0, 22.0, 8e6
 _SOLVING_A_NODE = 500.0
 # Bytes.
