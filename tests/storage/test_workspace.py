@@ -10,6 +10,7 @@ import xarray as xr
 
 import tilescape as ts
 from tests.helpers import Killed, assert_same_bits, die_at, rough, snapshot, write_tiff
+from tilescape import places
 from tilescape.storage.tiles import Tiles
 from tilescape.storage.workspace import Workspace
 
@@ -161,3 +162,24 @@ def test_a_death_in_any_round_of_rivers_resumes_and_leaves_little_scratch(tmp_pa
     assert_same_bits(ts.open(tmp_path).compute(), ts.build(recipe).compute())
     assert deaths > 15
     assert 2 <= max(held) <= 6
+
+
+@pytest.mark.parametrize("stop_at", ["height", "x", "zarr.json"])
+def test_a_root_that_is_torn_during_a_commit_is_made_again(tmp_path, monkeypatch, stop_at):
+    recipe, store = {"world": {"size": (300, 40)}, "source": ts.Fbm()}, tmp_path / "w.zarr"
+    move = places.move
+
+    def dying(source, target):
+        if target == store / stop_at:
+            raise KeyboardInterrupt
+        move(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(places, "move", dying)
+        ts.bake(recipe, store)
+    (root,) = store.glob(".tilescape-bake/*/world/zarr.json")
+    root.write_bytes(root.read_bytes()[:50])
+    (store / "notes.txt").write_text("mine")
+    assert_same_bits(ts.bake(recipe, store).height.values, ts.build(recipe).height.values)
+    assert ts.verify(store) == []
+    assert (store / "notes.txt").read_text() == "mine"

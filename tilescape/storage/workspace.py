@@ -11,7 +11,7 @@ import json
 import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import PurePosixPath
 
 from tilescape import places
@@ -40,6 +40,8 @@ class Ledger:
     version: str = __version__
     stages: dict[str, dict[str, float]] = field(default_factory=dict)
     """The seconds and the tasks spent on each so far."""
+    strewn: bool = False
+    """Whether a commit that could not be finished may have left some of this world in the store."""
     folder: str = ""
     """It is named for what it holds. So a task that outlives its bake cannot spoil another."""
 
@@ -115,13 +117,20 @@ class Workspace:
         resumes = ledger and (ledger.digest, ledger.version) == (digest, __version__)
         if resumes:
             _log.info("resuming the unfinished bake in %s", self.path)
-        if staged := self._committing():
+        staged = self._committing()
+        torn = bool(staged) and _entries_at(staged / ROOT) is None
+        if staged and not torn:
             self._finish_commit(staged)
             if resumes:
                 return None
         if not (ledger and resumes):
             self._discard()
             ledger = self.record(Ledger(digest, tile, folder=folder_for(digest, tile)))
+        if torn:
+            _log.warning("%s is damaged; making the world whole again", staged / ROOT)
+            if staged.parent.name.startswith(digest[:16]):
+                ledger = self.record(replace(ledger, strewn=True))
+            places.remove(staged / ROOT)
         if ledger.tile != tile:
             _log.info("keeping its tiles of %d cells", ledger.tile)
         self._own = self.work / ledger.folder
@@ -150,10 +159,11 @@ class Workspace:
             for partial in self.world.rglob("*.partial"):
                 places.remove(partial)
         strangers = set(_entries(root_document)) & set(places.names_in(self.path))
-        with suppress(FileNotFoundError):
-            strangers -= set(_entries(places.read(self.path / ROOT)))
-        if strangers:
+        strangers -= set(_entries_at(self.path / ROOT) or ())
+        if strangers and not ((ledger := self._ledger()) and ledger.strewn):
             raise InputError(f"{self.path / min(strangers)} is in the way: move it, and bake again")
+        for name in strangers:
+            places.remove(self.path / name)
         places.write(self.world / ROOT, root_document)
         self._finish_commit(self.world)
 
@@ -170,7 +180,7 @@ class Workspace:
             places.move(self.path / ROOT, retired)
         if retired.name in places.names_in(self.work):
             # Only what the old world listed as its own: a user's other files stay.
-            for name in _entries(places.read(retired)):
+            for name in _entries_at(retired) or items:
                 places.remove(self.path / name)
             places.remove(retired)
         for name in sorted(items):
@@ -195,6 +205,13 @@ class Workspace:
 
 def folder_for(digest: str, tile: int) -> str:
     return f"{digest[:16]}-{tile}-{__version__}"
+
+
+def _entries_at(root: Place) -> list[str] | None:
+    """Return None for a root that is missing or damaged."""
+    with suppress(FileNotFoundError, ValueError):
+        return _entries(places.read(root))
+    return None
 
 
 def _entries(root_document: bytes) -> list[str]:
