@@ -11,6 +11,7 @@ from tilescape.baking.stage_cache import NO_PART_IN_HEIGHTS
 PACKAGE = ROOT / "tilescape"
 ENGINE = {"dask", "distributed", "zarr", "xarray"}
 ALGORITHMS = {"synthesis", "erosion", "hydrology", "analysis", "shaping", "refining", "rendering"}
+ALGORITHMS |= {"ecology"}
 # A folder may import from its own tier and from those after it.
 TIERS = [
     {"cli", "public", "__init__", "__main__"},

@@ -1,0 +1,1 @@
+"""Climate, what grows, and what covers the ground."""
