@@ -16,6 +16,7 @@ from tests.exporting.worlds import (
     relief,
     tiles,
 )
+from tests.helpers import PLACE
 
 
 @pytest.mark.parametrize("format", DECODE)
@@ -47,11 +48,11 @@ def test_terrarium_floors_as_its_own_example_does(tmp_path):
 )
 def test_mercator_tiles_show_the_ground_where_it_lies(tmp_path, crs, west, north):
     world = bake(tmp_path, mountains(220, 280), place=Affine(30, 0, west, 0, -30, north), crs=crs)
-    manifest = world.export(tmp_path / "out", "terrarium", window=(20, 10, 260, 200))
+    manifest = world.export(tmp_path / "out", "terrarium", window=(20, 10, 260, 200), void_height=0)
     source = json.loads((tmp_path / "out/tilejson.json").read_text())
     assert (source["tiles"], source["encoding"]) == (["{z}/{x}/{y}.png"], "terrarium")
-    assert source["minzoom"] < source["maxzoom"] == manifest["maxzoom"]
-    for zoom, error in (source["maxzoom"], 0.1), (source["minzoom"], 6):
+    assert (source["minzoom"], source["maxzoom"]) == (0, manifest["maxzoom"])
+    for zoom, error in (source["maxzoom"], 0.1), (source["maxzoom"] - 2, 8):
         area = 0
         for (x, y), metres in tiles(tmp_path / "out", "terrarium", zoom).items():
             longitudes, latitudes = (values[::2, ::2] for values in degrees(zoom, x, y))
@@ -74,7 +75,57 @@ def test_a_world_with_no_crs_has_a_pixel_a_cell_until_it_is_given_a_place(torus,
     assert_within(np.array([west + east, south + north]) / 2, np.array([8, 46]), 1e-4)
     assert (north - south) * 111_150 == pytest.approx(64 * 30, rel=0.01)
     assert tiles(tmp_path, "terrain-rgb", manifest["maxzoom"])
-    assert not (tmp_path / "0").exists()
+    assert manifest["tiling"] == "mercator"
+
+
+def test_tiles_that_would_span_the_globe_come_with_a_hint(torus, tmp_path, caplog):
+    torus.export(tmp_path, "terrarium", tiling="cells")
+    assert not caplog.text
+    torus.export(tmp_path, "terrarium")
+    assert "--location LON LAT" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("url", "address"),
+    [
+        ("https://example.org/a/", "https://example.org/a/{z}/{x}/{y}.png"),
+        ("http://example.org:80?key=1", "http://example.org:80/{z}/{x}/{y}.png?key=1"),
+    ],
+)
+def test_a_base_url_makes_the_tiles_address_whole(torus, tmp_path, caplog, url, address):
+    torus.export(tmp_path, "terrarium", tiling="cells", base_url=url)
+    assert json.loads((tmp_path / "tilejson.json").read_text())["tiles"] == [address]
+    assert not caplog.text
+
+
+def test_the_land_slopes_to_zero_within_the_tiles_and_every_zoom_has_one(tmp_path, caplog):
+    heights = 200 + mountains(120, 160) / 10
+    manifest = bake(tmp_path, heights).export(tmp_path / "out", "terrarium")
+    assert "--base-url" in caplog.text
+    last = manifest["maxzoom"]
+    assert all(tiles(tmp_path / "out", "terrarium", zoom) for zoom in range(last))
+    assert not any(one.any() for one in tiles(tmp_path / "out", "terrarium", 0).values())
+    found = tiles(tmp_path / "out", "terrarium", last)
+    xs, ys = (range(min(axis) - 1, max(axis) + 2) for axis in zip(*found, strict=True))
+    metres = np.block([[found.get((x, y), np.zeros((256, 256))) for x in xs] for y in ys])
+    assert max(abs(np.diff(metres, axis=axis)).max() for axis in (0, 1)) < 30 * 1.5 / 4
+    longitudes, latitudes = np.block([[np.array(degrees(last, x, y)) for x in xs] for y in ys])
+    east, up = transform(
+        "EPSG:4326", "EPSG:32612", longitudes[::9, ::9].flat, latitudes[::9, ::9].flat
+    )
+    x, y = np.array(east) - PLACE.c - 15, PLACE.f - 15 - np.array(up)
+    on_land = (abs(x - 2385) < 2330) & (abs(y - 1785) < 1730)
+    assert_within(metres[::9, ::9].ravel()[on_land], 200 + relief(x, y)[on_land] / 10, 0.02)
+    west, south, east, north = json.loads((tmp_path / "out/tilejson.json").read_text())["bounds"]
+    beyond = (longitudes < west) | (longitudes > east) | (latitudes < south) | (latitudes > north)
+    assert metres[beyond].max() < 0.1
+
+
+def test_a_pyramid_of_cells_repeats_the_edge_but_not_of_another_layer(layered, tmp_path):
+    for layer, mode in ("height", "edge"), ("snow", "constant"):
+        layered.export(tmp_path, "terrarium", layer=layer, tiling="cells")
+        expected = np.pad(layered.read(layer)[256:, 256:], ((0, 252), (0, 212)), mode)
+        assert_within(tiles(tmp_path, "terrarium", 1)[1, 1], expected, 1 / 256)
 
 
 def test_a_value_that_no_colour_holds_is_refused(layered, tmp_path):

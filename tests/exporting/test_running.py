@@ -199,6 +199,7 @@ def test_the_help_names_every_format_and_option(command):
         ("--format glb --window 0 0 1 9", "at least 2x2"),
         ("--format terrarium --tile-size 300", "256, 512, 1024"),
         ("--format terrarium --tiling mercator", "give --location"),
+        ("--format terrarium --base-url tiles/", "base_url: must be a folder's whole address"),
         ("--format exr -o .", "is a folder"),
         ("--format godot -o file", "is a file"),
         ("--format exr -o file/w.exr", "not a writable folder"),

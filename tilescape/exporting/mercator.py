@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from rasterio import warp
@@ -15,6 +15,7 @@ from rasterio.vrt import WarpedVRT
 from tilescape.core.grid import Bounds, Grid, Window
 from tilescape.errors import InputError
 from tilescape.exporting.footprint import EQUATOR, LAST_LATITUDE, Footprint
+from tilescape.exporting.placement import covering
 from tilescape.formats.gdal_settings import gdal_settings
 from tilescape.formats.writers.bands import Pixels
 
@@ -27,8 +28,6 @@ class Mercator:
     window: Window
     crs: str
     side: int
-    degrees: Bounds
-    """The footprint's bounds, as far as Mercator reaches."""
     footprint: Footprint
 
     @classmethod
@@ -45,19 +44,36 @@ class Mercator:
         # An Earth map may have empty corners off the globe. A made-up world would lose land.
         if found is None or (location and not found.is_whole):
             raise InputError("the world cannot be placed on the globe: choose --tiling cells")
-        west, south, east, north = found.degrees
-        south, north = max(south, -LAST_LATITUDE), min(north, LAST_LATITUDE)
-        if south >= north:
+        globe = cls(window, crs, side, found)
+        if globe.degrees[1] >= globe.degrees[3]:
             raise InputError("Web Mercator does not reach so near a pole: choose --tiling cells")
-        return cls(window, crs, side, (west, south, east, north), found)
+        return globe
+
+    def grown(self, cells: int) -> Mercator | None:
+        """Return the same zooms over more ground, unless the globe has no room for it."""
+        window = self.window.grown(cells)
+        found = Footprint.of(window, self.crs)
+        if found is None or found.encircles or not found.is_whole:
+            return None
+        footprint = replace(found, cell=self.footprint.cell)
+        return Mercator(window, self.crs, self.side, footprint)
+
+    @property
+    def degrees(self) -> Bounds:
+        """The footprint's bounds, as far as Mercator reaches."""
+        west, south, east, north = self.footprint.degrees
+        return west, max(south, -LAST_LATITUDE), east, min(north, LAST_LATITUDE)
 
     @property
     def zooms(self) -> range:
-        """From where the window is at most a tile wide, to where a pixel is at most a cell."""
+        """From the whole globe, to where a pixel is at most a cell."""
         one_to_one = math.log2(EQUATOR / (self.side * self.footprint.cell))
-        last = min(max(math.ceil(one_to_one - 0.01), 0), _LAST_ZOOM)
-        first = math.floor(one_to_one - math.log2(max(self.window.shape) / self.side))
-        return range(min(max(first, 0), last), last + 1)
+        return range(min(max(math.ceil(one_to_one - 0.01), 0), _LAST_ZOOM) + 1)
+
+    def is_speck(self, zoom: int) -> bool:
+        """Say whether the window is so few pixels across at a zoom that it may miss them all."""
+        pixel = self._tile_metres(zoom) / self.side
+        return zoom < self.zooms[-1] and min(self.window.shape) * self.footprint.cell < 2 * pixel
 
     def level(self, zoom: int) -> int:
         """Return the coarsest overview whose cells are no larger than a zoom's pixels."""
@@ -98,9 +114,9 @@ class Mercator:
 
     def _under(self, grid: Grid, zoom: int, tile: Bounds, shift: float) -> Window | None:
         """Return the cells of the window that a tile needs."""
-        source = _covering(grid, self.window.bounds).overlap(grid.whole)
+        source = covering(grid, self.window.bounds)
         # A tile that spans much of the globe has no sound outline in a local CRS.
-        if source is None or zoom <= 3:
+        if zoom <= 3:
             return source
         with gdal_settings():
             west, south, east, north = warp.transform_bounds(_WEB, self.crs, *tile)
@@ -109,7 +125,7 @@ class Mercator:
         if east - west > 2 * (tile[2] - tile[0]):
             # The tile may lie across the meridian at which the map is cut, and so at both its ends.
             west, east = west - EQUATOR, east + EQUATOR
-        return source.overlap(_covering(grid, (west + shift, south, east + shift, north)).grown(4))
+        return source.overlap(covering(grid, (west + shift, south, east + shift, north)).grown(4))
 
     def _warped(self, values: Pixels, source: Window, place: Affine, shift: float) -> Pixels:
         (west, _, _, north), cell = source.bounds, source.grid.cell_size
@@ -161,10 +177,3 @@ def _crs_of(grid: Grid, location: tuple[float, float] | None, world: Bounds) -> 
         f"+proj=tmerc +lon_0={location[0]} +lat_0={location[1]} +x_0={(west + east) / 2} "
         f"+y_0={(south + north) / 2} +datum=WGS84 +units=m"
     )
-
-
-def _covering(grid: Grid, bounds: Bounds) -> Window:
-    (west, north), cell = grid.north_west, grid.cell_size
-    left, top = (math.floor(at / cell + 1e-6) for at in (bounds[0] - west, north - bounds[3]))
-    right, bottom = (math.ceil(at / cell - 1e-6) for at in (bounds[2] - west, north - bounds[1]))
-    return Window(grid, left, top, right - left, bottom - top)

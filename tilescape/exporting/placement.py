@@ -6,7 +6,7 @@ import logging
 import math
 from dataclasses import replace
 
-from tilescape.core.grid import Bounds, Window
+from tilescape.core.grid import Bounds, Grid, Window
 from tilescape.formats.writers.engine import LandscapeLayout, Placement
 
 _log = logging.getLogger("tilescape")
@@ -23,6 +23,14 @@ def in_world(window: Window, world: Bounds) -> Window:
     grid = replace(window.grid, columns=columns, rows=rows, origin=(0, 0), corner=(west, north))
     column, row = round((left - west) / cell), round((north - top) / cell)
     return Window(grid, column, row, window.columns, window.rows)
+
+
+def covering(grid: Grid, bounds: Bounds) -> Window:
+    """Return the cells that some ground touches."""
+    (west, north), cell = grid.north_west, grid.cell_size
+    left, top = (math.floor(at / cell + 1e-6) for at in (bounds[0] - west, north - bounds[3]))
+    right, bottom = (math.ceil(at / cell - 1e-6) for at in (bounds[2] - west, north - bounds[1]))
+    return Window(grid, left, top, right - left, bottom - top)
 
 
 def offset_of(window: Window, world: Bounds) -> tuple[float, float]:

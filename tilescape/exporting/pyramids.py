@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,13 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tilescape.core.grid import Window
+from tilescape.core.grid import Doubles, Grid, Window
+from tilescape.core.layer import HEIGHT
 from tilescape.errors import InputError
+from tilescape.exporting.apron import Apron, apron_cells, rim_of
 from tilescape.exporting.checking import WEB_TILE_SIZES, is_mercator
 from tilescape.exporting.job import ExportJob
 from tilescape.exporting.level_reader import LevelReader, overviews
 from tilescape.exporting.mercator import Mercator
-from tilescape.exporting.placement import in_world
+from tilescape.exporting.placement import covering, in_world
 from tilescape.exporting.scaling import filled
 from tilescape.formats.writers.bands import Pixels
 from tilescape.formats.writers.web_tile import WEB_TILES, WebTile
@@ -24,6 +27,9 @@ from tilescape.formats.writers.web_tile import WEB_TILES, WebTile
 Tile = tuple[int, int, int]
 """Its zoom, x and y."""
 
+_Level = tuple[Callable[[Window], Pixels], Grid]
+
+_log = logging.getLogger("tilescape")
 _NAME = "{z}/{x}/{y}.png"
 _TILES_A_TASK = 8
 
@@ -32,33 +38,53 @@ def write_pyramid(job: ExportJob) -> dict[str, Any]:
     export, codec = job.export, WEB_TILES[job.export.format]
     side, void = export.tile_size or WEB_TILE_SIZES[0], export.void_height or 0.0
     facts: dict[str, Any] = {"encoding": codec.encoding}
+    hides_edge = export.layer == HEIGHT.name and export.void_height is None
     if is_mercator(export, job.window.grid):
-        globe = Mercator.of(job.window, export.location, side, job.world)
+        land = Mercator.of(job.window, export.location, side, job.world)
+        globe, levels = _ground(job, land, hides_edge)
         tiles = [(zoom, *place) for zoom in globe.zooms for place in globe.tiles(zoom)]
-        pixels_of = partial(_on_globe, globe, job.levels)
-        facts |= {"minzoom": globe.zooms[0], "maxzoom": globe.zooms[-1], "bounds": globe.degrees}
-        source = {"tilejson": "3.0.0", "tiles": [_NAME], "tileSize": side, **facts}
-        job.draft.write("tilejson.json", json.dumps(source, indent=2).encode())
-        facts["tiling"] = "mercator"
+        pixels_of = partial(_on_globe, globe, levels)
+        facts |= {"minzoom": 0, "maxzoom": globe.zooms[-1]}
+        _write_tilejson(job, {"tileSize": side, **facts, "bounds": globe.degrees})
+        facts |= {"bounds": land.degrees, "tiling": "mercator"}
     else:
+        if not export.tiling:
+            _log.warning(
+                "the world has no CRS, so a web map would spread these tiles over the whole globe: "
+                "give --location LON LAT for its true size, or --tiling cells to keep them"
+            )
         zooms = _zooms(job, side)
         tiles = [
             (zoom, tile.column // side, tile.row // side)
             for zoom, level in zooms.items()
             for tile in level.placed.tiles(side)
         ]
-        pixels_of = partial(_of_cells, zooms, side)
-        facts |= {"minzoom": min(zooms), "maxzoom": max(zooms), "tiling": "cells"}
+        pixels_of = partial(_of_cells, zooms, side, hides_edge)
+        facts |= {"minzoom": min(zooms), "maxzoom": max(zooms)}
+        if export.base_url:
+            _write_tilejson(job, {"tileSize": side, **facts})
+        facts["tiling"] = "cells"
 
     groups = [tiles[at : at + _TILES_A_TASK] for at in range(0, len(tiles), _TILES_A_TASK)]
-    written = 0
+    has_land = False
     for files in job.run(_Encoder.encode, _Encoder(pixels_of, codec, void), groups, len(groups)):
         for name, content in files.items():
             job.draft.write(name, content)
-        written += len(files)
-    if not written:
+        has_land |= any(name.startswith(f"{facts['maxzoom']}/") for name in files)
+    if not has_land:
         raise InputError(f"there are only voids in this part of {export.layer}")
     return facts | {"tile_size": [side, side], "void_height": void}
+
+
+def _write_tilejson(job: ExportJob, facts: dict[str, Any]) -> None:
+    if url := job.export.base_url:
+        folder, mark, query = url.partition("?")
+        address = f"{folder.rstrip('/')}/{_NAME}{mark}{query}"
+    else:
+        _log.warning("MapLibre needs a whole address in tilejson.json: give --base-url URL")
+        address = _NAME
+    source = {"tilejson": "3.0.0", "tiles": [address], **facts}
+    job.draft.write("tilejson.json", json.dumps(source, indent=2).encode())
 
 
 @dataclass(frozen=True)
@@ -75,9 +101,27 @@ class _Encoder:
         }
 
 
-def _on_globe(globe: Mercator, levels: list[LevelReader], tile: Tile) -> Pixels | None:
-    reader = levels[min(globe.level(tile[0]), len(levels) - 1)]
-    return globe.pixels(reader.values, reader.grid, *tile)
+def _ground(job: ExportJob, land: Mercator, hides_edge: bool) -> tuple[Mercator, list[_Level]]:
+    """Return what the tiles cover and how to read it: the land, and any apron around it."""
+    if hides_edge:
+        parts = [(reader, covering(reader.grid, job.window.bounds)) for reader in job.levels]
+        rims = list(job.run(_rim, parts, range(len(parts)), len(parts), "edges"))
+        if (cells := apron_cells(rims[0], job.window)) and (globe := land.grown(cells)):
+            width = cells * job.window.grid.cell_size
+            aprons = [Apron.of(*part, rim, width) for part, rim in zip(parts, rims, strict=True)]
+            return globe, [(apron.values, apron.land.grid) for apron in aprons]
+    return land, [(reader.values, reader.grid) for reader in job.levels]
+
+
+def _rim(parts: list[tuple[LevelReader, Window]], level: int) -> Doubles:
+    return rim_of(*parts[level])
+
+
+def _on_globe(globe: Mercator, levels: list[_Level], tile: Tile) -> Pixels | None:
+    pixels = globe.pixels(*levels[min(globe.level(tile[0]), len(levels) - 1)], *tile)
+    if pixels is None and globe.is_speck(tile[0]):
+        return np.full((globe.side, globe.side), np.nan)
+    return pixels
 
 
 class _Zoom(NamedTuple):
@@ -97,12 +141,15 @@ def _zooms(job: ExportJob, side: int) -> dict[int, _Zoom]:
     return dict(sorted(zooms.items()))
 
 
-def _of_cells(zooms: dict[int, _Zoom], side: int, tile: Tile) -> Pixels | None:
+def _of_cells(zooms: dict[int, _Zoom], side: int, hides_edge: bool, tile: Tile) -> Pixels:
     zoom, x, y = tile
     reader, stored, placed = zooms[zoom]
     column, row = stored.column - placed.column + x * side, stored.row - placed.row + y * side
     square = Window(stored.grid, column, row, side, side)
-    pixels, part = np.full(square.shape, np.nan), square.overlap(stored)
+    part = square.overlap(stored)
     assert part is not None
-    pixels[part.within(square)] = reader.values(part)
-    return pixels
+    values = reader.values(part).astype(np.float64)
+    room = [(span.start, side - span.stop) for span in part.within(square)]
+    if hides_edge:
+        return np.pad(values, room, "edge")
+    return np.pad(values, room, constant_values=np.nan)

@@ -1,6 +1,7 @@
 """What to export, and how."""
 
 import os
+import re
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -38,6 +39,7 @@ _ONLY_FOR = {
     "shore_line": (*ENGINE_FORMATS, "glb"),
     "tiling": WEB_FORMATS,
     "location": WEB_FORMATS,
+    "base_url": WEB_FORMATS,
     "max_error": ("glb",),
 }
 
@@ -82,6 +84,8 @@ class Export(Model):
         | None
     ) = None
     """The longitude and latitude at which web tiles put the middle of a world with no CRS."""
+    base_url: str | None = None
+    """The address at which the folder of web tiles will be served, for its `tilejson.json`."""
     max_error: float | None = Field(None, gt=0, le=1e30)
     """How far a mesh may lie above or below any cell, in metres. By default a tenth of a cell."""
 
@@ -102,6 +106,16 @@ class Export(Model):
         if output == "":
             raise ValueError("must not be empty")
         return os.fspath(output) if isinstance(output, os.PathLike) else output
+
+    @field_validator("base_url")
+    @classmethod
+    def _check_url(cls, url: str | None) -> str | None:
+        if url is not None and not re.fullmatch(r"(?i)[a-z][a-z0-9+.-]*://[^\s{}#]+", url):
+            raise ValueError(
+                f"must be a folder's whole address, such as https://example.org/tiles, "
+                f"and not {shown(url)}"
+            )
+        return url
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -10,6 +10,7 @@ _PLACEHOLDERS = {
     "output": "PATH",
     "window": "COLUMN ROW COLUMNS ROWS",
     "height_range": "LO HI",
+    "base_url": "URL",
     "location": "LON LAT",
 }
 
