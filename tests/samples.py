@@ -212,6 +212,11 @@ STEPS = {
             "strength": _within("height", -10, 99, 5),
         },
     ],
+    "living": [
+        {"kind": "climate", "wind_from": 200, "warming": _MASK, "delay": 30, "lapse_rate": 20},
+        {"kind": "hydrology", "river_area": 1e5},
+        {"kind": "biomes", "woodland": _within("height", -100, 300, 300), "patch_size": 300},
+    ],
     "filled": [{"kind": "fill-voids"}],
     "layers": [
         {"kind": "hydrology", "river_area": 1e5},

@@ -17,6 +17,8 @@ from tilescape.datasets.baking import bake
 from tilescape.datasets.exporting import export
 from tilescape.datasets.lazy import build, open
 from tilescape.datasets.refining import refine
+from tilescape.ecology.biomes import Biome, Biomes
+from tilescape.ecology.climate import Climate
 from tilescape.erosion.coast.step import Waves
 from tilescape.erosion.deposits.fans import Fans
 from tilescape.erosion.deposits.meanders import Meanders
@@ -78,9 +80,12 @@ from tilescape.synthesis.voronoi import Voronoi
 __all__ = [
     "Add",
     "Aspect",
+    "Biome",
+    "Biomes",
     "Blend",
     "Channel",
     "Clamp",
+    "Climate",
     "Crossover",
     "Curvature",
     "Distance",

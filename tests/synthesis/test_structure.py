@@ -5,7 +5,7 @@ import pytest
 
 import tilescape as ts
 from tests.helpers import assert_same_bits, heights
-from tilescape.synthesis.fourier import _invert_columns
+from tilescape.kernels.fft import _invert_columns
 
 X, Y = np.random.default_rng(0).uniform(-150, 150, (2, 5000))
 PEAKS = ts.Envelope(pyramids=[{"apex": (4000, -4000, 2000), "radius": 3500}])

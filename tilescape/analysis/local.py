@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tilescape.core.grid import Floats, Grid, Window
-from tilescape.core.layer import HEIGHT, Patch
+from tilescape.core.layer import HEIGHT, Patch, blank
 from tilescape.core.layer_field import bound, layers_read_by
 from tilescape.core.stages import Around, Stage, Sweep
 from tilescape.core.step import Staged
@@ -46,7 +46,7 @@ class Local(Staged):
         step = bound(self, patch, window.grown(halo))
         void = np.isnan(inside(patch[HEIGHT.name], halo))
         made = zip(self.writes(), step.measure(window, patch), strict=True)
-        return {layer.name: np.where(void, np.float32(np.nan), values) for layer, values in made}
+        return {layer.name: np.where(void, blank(layer.dtype), values) for layer, values in made}
 
 
 def inside(values: Any, halo: int, down: int = 0, across: int = 0) -> Any:

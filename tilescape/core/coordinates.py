@@ -86,3 +86,21 @@ def _spacing(values: Doubles, axis: str) -> float | None:
             "boundary='trim', or else pass cell_size"
         )
     return step
+
+
+def middle_latitude(grid: Grid) -> float | None:
+    """Return the latitude of a world's middle, or None if it has no place on a globe."""
+    if not grid.crs:
+        return None
+    # GDAL is slow to import, and most worlds have no CRS.
+    from rasterio.warp import transform
+
+    west, south, east, north = grid.whole.bounds
+    try:
+        _, (latitude,) = transform(
+            grid.crs, "EPSG:4326", [(west + east) / 2], [(south + north) / 2]
+        )
+    except Exception:  # GDAL's errors have no public base class.
+        return None
+    # Rounded, so that the bits do not depend on PROJ's version.
+    return round(latitude, 2) if abs(latitude) <= 90 else None

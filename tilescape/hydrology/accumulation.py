@@ -33,12 +33,13 @@ def _perimeter_cells(block: Window) -> Any:
     ) + perimeter(np.broadcast_to(np.arange(block.columns), block.shape))
 
 
-def summarise(codes: Any, block: Window) -> Patch:
+def summarise(codes: Any, block: Window, amounts: Any = None) -> Patch:
+    """With `amounts`, which are whole numbers, each cell counts for its own, and not for 1."""
     ends, rim = roots(d8.receivers_within(np.ascontiguousarray(codes))), _perimeter_cells(block)
     return {
         "code": perimeter(codes),
         "end": in_world(ends[rim], block),
-        "count": _catchment_sizes(ends)[rim],
+        "count": (_catchment_sizes(ends) if amounts is None else _totals(ends, amounts))[rim],
     }
 
 
@@ -48,6 +49,11 @@ def _catchment_sizes(ends: Any) -> Any:
     for end in ends:
         sizes[np.uint32(end)] += 1
     return sizes
+
+
+def _totals(ends: Any, amounts: Any) -> Any:
+    # A block's sum is far below 2^53, so it is exact in floats.
+    return np.bincount(ends, amounts.ravel(), len(ends)).astype(np.int64)
 
 
 def _link_members(perimeters: Perimeters, summaries: list[Patch]) -> tuple[Any, Any, Any, Any]:
@@ -122,6 +128,14 @@ def finish(number: int, codes: Any, block: Window, solution: Patch) -> tuple[Any
     corner = block.row * block.grid.columns + block.column
     basins = _basins(order, receivers, codes, corner, block.grid.columns, rim, own["basins"])
     return counts.reshape(block.shape), basins.reshape(block.shape)
+
+
+def gathered(number: int, codes: Any, amounts: Any, block: Window, solution: Patch) -> Any:
+    """Return the sums of the int64 `amounts` that a block was summarised with, over catchments."""
+    totals = amounts.flatten()
+    np.add.at(totals, _perimeter_cells(block), part_of(solution, number, "inflows")["inflows"])
+    accumulate(d8.receivers_within(np.ascontiguousarray(codes)), totals)
+    return totals.reshape(block.shape)
 
 
 @kernel

@@ -5,10 +5,10 @@ Each of the three follows the perimeter pattern of core/stages.py.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from types import ModuleType
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -16,9 +16,12 @@ from pydantic import Field
 from tilescape.core.block_tree import BlockTree, part_of
 from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.layer import HEIGHT, Layer, Patch
+from tilescape.core.layer_field import bound, field_layers
+from tilescape.core.source import Source, Varies, over
 from tilescape.core.stages import Around, Compute, Solve, Stage, Sweep
 from tilescape.core.step import Staged
-from tilescape.hydrology import accumulation, filling, flats, spillways
+from tilescape.ecology.water_balance import PRECIPITATION, TEMPERATURE, YEAR, runoff_of
+from tilescape.hydrology import accumulation, d8, filling, flats, spillways
 from tilescape.hydrology.sea import InlandBasins, Sea
 
 LAKE_DEPTH = Layer("lake_depth", "m", "depth of a depression when it is full")
@@ -30,6 +33,10 @@ BASIN = Layer(
     "basin", "1", "1 + the flat index of the cell's outlet; 0 is sea or void", "int64", "first"
 )
 RIVER = Layer("river", "1", "1 where a river runs", "uint8", "max")
+DISCHARGE = Layer("discharge", "m3/s", "mean flow of water through the cell", overview="max")
+
+# Runoff is summed in whole parts of a metre a year, so that the order of the sum does not matter.
+_PARTS = 1 << 16
 
 _INLAND = Layer("hydrology.inland", "1", "1 in a basin below sea level that is land", "uint8")
 _LEVEL = Layer("hydrology.level", "m", "height when filled within its block")
@@ -41,7 +48,10 @@ Finish = Callable[[Patch, int, Window, Patch], Patch]
 
 
 class Hydrology(Staged):
-    """Adds `lake_depth`, `flow_direction`, `drainage_area`, `basin` and `river`. Heights stay."""
+    """Adds `lake_depth`, `flow_direction`, `drainage_area`, `basin` and `river`. Heights stay.
+
+    After `climate`, or with `runoff`, it adds `discharge` too.
+    """
 
     layers: ClassVar[tuple[Layer, ...]] = (LAKE_DEPTH, FLOW_DIRECTION, DRAINAGE_AREA, BASIN, RIVER)
     block: ClassVar[int] = 512
@@ -54,6 +64,19 @@ class Hydrology(Staged):
     inland_basins: InlandBasins = None
     """What cells at or below `sea_level` are if the open sea does not reach them: `land`, which
     drains to a lake, or `sea`. By default they are sea, and a warning counts them."""
+    runoff: Annotated[float | Source, Varies(0, 20)] | None = None
+    """The water that reaches rivers, in metres a year. By default it is the rain of a `climate`
+    step, less what evaporates."""
+    _has_climate: bool = False
+
+    def following(self, layers: Mapping[str, Layer]) -> Self:
+        step = self.model_copy()
+        step._has_climate = PRECIPITATION in layers.values() and TEMPERATURE in layers.values()
+        return step
+
+    def writes(self) -> tuple[Layer, ...]:
+        has_runoff = self.runoff is not None or self._has_climate
+        return (*self.layers, DISCHARGE) if has_runoff else self.layers
 
     def resolved(self, grid: Grid) -> Self:
         area = 2000 * grid.cell_size * grid.cell_size
@@ -74,7 +97,7 @@ class Hydrology(Staged):
 
         sea = Sea(self.label, self.sea_level, self.inland_basins, self.block)
         inland = (_INLAND,) if sea.marks_basins else ()
-        return [
+        stages = [
             *sea.stages(grid, _INLAND),
             sweep(
                 needs((HEIGHT, *inland), 1), self._fill_block, _LEVEL, _DRAIN, informed=sea.warns
@@ -89,6 +112,14 @@ class Hydrology(Staged):
                 needs((FLOW_DIRECTION, LAKE_DEPTH)), self._accumulate, DRAINAGE_AREA, BASIN, RIVER
             ),
         ]
+        if DISCHARGE in self.writes():
+            rain = (PRECIPITATION, TEMPERATURE) if self.runoff is None else ()
+            wet = needs((FLOW_DIRECTION, LAKE_DEPTH, *rain, *field_layers(self).values()))
+            stages += [
+                solve(wet, self._summarise_runoff, accumulation),
+                sweep(wet, self._discharge, DISCHARGE),
+            ]
+        return stages
 
     def _is_land(self, heights: Floats, patch: Patch) -> Any:
         level = np.float32(-np.inf if self.sea_level is None else self.sea_level)
@@ -120,6 +151,26 @@ class Hydrology(Staged):
             BASIN.name: basins,
             RIVER.name: (area >= self.river_area).view(np.uint8),
         }
+
+    def _runoff_parts(self, block: Window, patch: Patch) -> Any:
+        if self.runoff is None:
+            metres = runoff_of(patch[PRECIPITATION.name], patch[TEMPERATURE.name])
+        else:
+            metres = over(bound(self.runoff, patch, block), block, 0, 20)
+        is_land = patch[FLOW_DIRECTION.name] != d8.NO_LAND
+        return np.rint(metres * _PARTS * is_land).astype(np.int64)
+
+    def _summarise_runoff(self, block: Window, patch: Patch, solution: Patch) -> Patch:
+        parts = self._runoff_parts(block, patch)
+        return accumulation.summarise(patch[FLOW_DIRECTION.name], block, parts)
+
+    def _discharge(self, solution: Patch, number: int, block: Window, patch: Patch) -> Patch:
+        codes, cell = patch[FLOW_DIRECTION.name], block.grid.cell_size
+        parts = self._runoff_parts(block, patch)
+        totals = accumulation.gathered(number, codes, parts, block, solution)
+        flow = (totals * (cell * cell / (_PARTS * YEAR))).astype(np.float32)
+        flow[np.isnan(patch[LAKE_DEPTH.name])] = np.nan
+        return {DISCHARGE.name: flow}
 
 
 def _by_block(

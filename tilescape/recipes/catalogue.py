@@ -7,6 +7,8 @@ from tilescape.analysis.surface import Surface
 from tilescape.analysis.surroundings import Occlusion, RelativeHeight
 from tilescape.core.layer_field import LayerField
 from tilescape.core.model import by_kind
+from tilescape.ecology.biomes import Biomes
+from tilescape.ecology.climate import Climate
 from tilescape.erosion.coast.step import Waves
 from tilescape.erosion.deposits.fans import Fans
 from tilescape.erosion.deposits.meanders import Meanders
@@ -109,7 +111,9 @@ STEPS = by_kind(
     Ice,
     Dunes,
     Waves,
+    Climate,
     Hydrology,
+    Biomes,
     Slope,
     Aspect,
     Normals,

@@ -10,6 +10,7 @@ import numpy as np
 
 from tilescape.core.grid import Doubles, Grid
 from tilescape.core.sites import Sites
+from tilescape.ecology.water_balance import YEAR
 from tilescape.hydrology import d8
 from tilescape.kernels.exact_math import power
 from tilescape.kernels.jit import kernel
@@ -26,7 +27,6 @@ HALO = 2 * _SMOOTHING + _DRAGGING + 9
 """How far a line is from the farthest parent cell that it depends on."""
 LEVEL = 0.002
 """Waters that differ by less than this many metres are level: float32 heights are no finer."""
-_YEAR = 31_557_600.0
 _LEAST_DISCHARGE = 0.004
 _LEAST_CELLS = 6
 
@@ -192,8 +192,8 @@ def channel_sizes(areas: Doubles, runoff: Any) -> tuple[Doubles, Doubles, Double
     """
     width, depth, bank = np.empty(len(areas)), np.zeros(len(areas)), np.empty(len(areas))
     for n in range(len(areas)):
-        discharge = areas[n] * runoff[n] / _YEAR
-        width[n] = 10.0 * np.sqrt(max(discharge, areas[n] * 0.1 / _YEAR))
+        discharge = areas[n] * runoff[n] / YEAR
+        width[n] = 10.0 * np.sqrt(max(discharge, areas[n] * 0.1 / YEAR))
         if discharge >= _LEAST_DISCHARGE:
             depth[n] = 0.4 * power(discharge, 0.4)
         bank[n] = 1.0 * power(max(areas[n], 1.0) * 1e-6, 0.1)

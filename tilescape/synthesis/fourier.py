@@ -14,7 +14,8 @@ from tilescape.core.grid import Floats, Grid
 from tilescape.core.sites import Sites
 from tilescape.core.source import Source
 from tilescape.errors import InputError
-from tilescape.kernels.exact_math import cos_degrees, power, sin_degrees
+from tilescape.kernels.exact_math import power
+from tilescape.kernels.fft import sum_of_waves
 from tilescape.kernels.hashing import axis_key, gaussian, point_hash, remixed, stream
 from tilescape.kernels.jit import kernel
 from tilescape.synthesis.sampling import sample
@@ -73,10 +74,7 @@ def _periodic_heights(
     scale = 0.37 * source.amplitude * power(corner, source.hurst)
     scale *= math.sqrt(source.hurst / math.pi / (period[0] * period[1]))
     keys = tuple(stream(seed, source.seed, axis, "fourier") >> 32 for axis in (0, 1))
-    waves = _spectrum(size, period, keys, corner, source.hurst)
-    for _ in range(2):
-        _invert_columns(waves)
-        waves = np.ascontiguousarray(waves.T)
+    waves = sum_of_waves(_spectrum(size, period, keys, corner, source.hurst))
     return waves.real * np.float32(scale)
 
 
@@ -94,27 +92,3 @@ def _spectrum(size: Any, period: Any, keys: Any, corner: float, hurst: float) ->
                 gain * gaussian(bits), gain * gaussian(remixed(bits ^ 0x5BD1E995))
             )
     return waves
-
-
-@kernel
-def _invert_columns(waves: Any) -> None:
-    """An in-place radix-2 inverse FFT. A library's would round differently on each processor."""
-    rows, partner = len(waves), 0
-    for j in range(1, rows):
-        bit = rows >> 1
-        while partner & bit:
-            partner, bit = partner ^ bit, bit >> 1
-        partner |= bit
-        for i in range(waves.shape[1] if j < partner else 0):
-            waves[j, i], waves[partner, i] = waves[partner, i], waves[j, i]
-    half = 1
-    while half < rows:
-        for phase in range(half):
-            angle = 180.0 * phase / half
-            twiddle = np.complex64(complex(cos_degrees(angle), sin_degrees(angle)))
-            for j in range(phase, rows, 2 * half):
-                first, second = waves[j], waves[j + half]
-                for i in range(len(first)):
-                    turned = twiddle * second[i]
-                    first[i], second[i] = first[i] + turned, first[i] - turned
-        half *= 2

@@ -1,0 +1,171 @@
+"""The climate step: rain is solved on a coarse level, and temperature cell by cell."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from tilescape.analysis.local import gradient, inside, normal_of
+from tilescape.core.coordinates import middle_latitude
+from tilescape.core.grid import Floats, Grid, Window
+from tilescape.core.layer import HEIGHT, Layer, Patch
+from tilescape.core.layer_field import bound, field_layers
+from tilescape.core.overviews import halve
+from tilescape.core.pyramid import LevelWindow, Pyramid, halved_while
+from tilescape.core.source import Source, Varies, over
+from tilescape.core.stages import Stage
+from tilescape.core.step import Staged
+from tilescape.ecology.rain import Wind, rain_factors
+from tilescape.ecology.water_balance import PRECIPITATION, TEMPERATURE
+from tilescape.erosion.fluvial import level_grids
+from tilescape.kernels.jit import f32
+from tilescape.refining.parent import extended
+
+_FINEST_TOP_CELL, _WIDEST_TOP = 700.0, 768
+_METRES_A_DEGREE = 111_195.0
+
+
+class Climate(Staged):
+    """Adds `temperature` and `precipitation`, which are means over the year.
+
+    It is colder toward the pole, uphill and on shaded slopes. Slopes that face the wind get more
+    rain, and the land behind them less.
+    """
+
+    layers: ClassVar[tuple[Layer, ...]] = (PRECIPITATION, TEMPERATURE)
+
+    kind: Literal["climate"] = "climate"
+    wind_from: float = Field(270.0, ge=-360, le=360)
+    """Where the wind that brings the rain comes from, in degrees clockwise from north."""
+    precipitation: Annotated[float | Source, Varies(0, 20000)] = 900.0
+    """The rain and snow that a plain would get, in mm a year."""
+    latitude: Annotated[float | Source, Varies(-90, 90)] | None = None
+    """The latitude of the world's middle, in degrees north. A field gives that of every place. By
+    default it comes from the CRS, or else is 45."""
+    warming: Annotated[float | Source, Varies(-100, 100)] = 0.0
+    """Degrees Celsius that are added to what is usual for the latitude."""
+    lapse_rate: float = Field(6.5, ge=0, le=1000)
+    """How many degrees colder it is for each 1000 m above the sea."""
+    sun: float = Field(4.0, ge=0, le=50)
+    """How many degrees warmer a slope that faces the noon sun is than one in its shade."""
+    relief_effect: Annotated[float | Source, Varies(0, 1)] = 1.0
+    """How much of the relief's effect on the rain counts, from 0 to 1."""
+    wind_speed: float = Field(15.0, ge=0.1, le=100)
+    """The wind's speed while it rains, in metres a second."""
+    wind_spread: float = Field(25.0, ge=0, le=120)
+    """A third of the storms come from this many degrees to each side of `wind_from`."""
+    delay: float = Field(1000.0, ge=0, le=10000)
+    """The seconds that cloud takes to become rain, and rain to fall. More carries it farther over
+    a crest, and less lets smaller hills have a wet and a dry side."""
+    moist_layer: float = Field(2500.0, ge=0, le=10000)
+    """The depth of the moist air, in metres. At 0 all of it is lifted just as the ground rises."""
+    stability: float = Field(0.005, ge=0, le=0.05)
+    """The air's moist buoyancy frequency, in 1/s. More starts the rain farther upwind."""
+    shadow_length: float = Field(100000.0, ge=0, le=1e8)
+    """Air stays dry behind a range, and recovers by half in this many metres. At 0 the shadow
+    ends soon after the lee slope."""
+
+    def resolved(self, grid: Grid) -> Self:
+        if self.latitude is not None:
+            return self
+        placed = middle_latitude(grid)
+        return self.with_defaults(latitude=45.0 if placed is None else placed)
+
+    def stages(self, grid: Grid, present: Collection[str]) -> list[Stage]:
+        def is_too_fine(level: Grid) -> bool:
+            longest = max(level.whole.shape)
+            is_small = level.cell_size < _FINEST_TOP_CELL and longest > 4
+            return level is grid or is_small or longest > _WIDEST_TOP
+
+        return _Levels(self, halved_while(grid, is_too_fine)).stages()
+
+    @property
+    def _wind(self) -> Wind:
+        turns = (-self.wind_spread, 0.0, self.wind_spread) if self.wind_spread else (0.0,)
+        bearings = tuple(self.wind_from + turn for turn in turns)
+        air = self.wind_speed, self.delay, self.moist_layer, self.stability
+        return Wind(bearings, *air, self.shadow_length)
+
+    def _latitudes(self, window: Window) -> Floats:
+        """Return the latitudes of a window, or of its rows. A torus has no way to a pole."""
+        grid, latitude = window.grid, self.latitude
+        assert latitude is not None
+        if isinstance(latitude, Source):
+            return over(latitude, window, -90, 90)
+        rows = (grid.rows - 1) / 2 - np.arange(window.row, window.row + window.rows)[:, None]
+        degrees = 0 if grid.wrap else grid.cell_size / _METRES_A_DEGREE
+        return np.clip(latitude + rows * degrees, -90, 90).astype(np.float32)
+
+    def _temperature(self, surface: Floats, window: Window) -> Floats:
+        """Return the temperature, from the height of the ground or the sea with a halo of 1."""
+        latitude, grid = self._latitudes(window), window.grid
+        # This parabola is within 2 degrees of the Earth's mean at sea level, up to 70 north.
+        at_sea = 27 - f32(0.0075) * latitude * latitude + over(self.warming, window, -100, 100)
+        cooling = (inside(surface, 1) - f32(grid.sea_level or 0)) * f32(self.lapse_rate / 1000)
+        _, north, up = normal_of(*gradient(surface, grid.cell_size))
+        # At noon on an equinox the sun leans toward the equator by the latitude.
+        lean, overhead = _sine(latitude), _sine(90 - np.abs(latitude))
+        sunlight = np.maximum(up * overhead - north * lean, 0)
+        return at_sea - cooling + f32(self.sun) * (sunlight - overhead)
+
+    def _rain(self, factors: Floats, window: Window) -> Floats:
+        change = (np.maximum(factors, 0) - 1) * over(self.relief_effect, window, 0, 1)
+        return over(self.precipitation, window, 0, 20000) * (1 + change)
+
+
+def _sine(degrees: Floats) -> Any:
+    """Return the sine to within 2e-4, from -90 to 90 degrees."""
+    angle = degrees * f32(math.pi / 180)
+    square = angle * angle
+    return angle * (1 - square / 6 * (1 - square / 20 * (1 - square / 42)))
+
+
+class _Levels(Pyramid):
+    """The top level finds the relief's effect on the rain, and the others interpolate it."""
+
+    top_cost, top_memory, cost, memory = 2000, 200, 20, 40
+
+    def __init__(self, step: Climate, grids: list[Grid]) -> None:
+        inputs = {"height": HEIGHT} | field_layers(step)
+        super().__init__(step.label, grids, inputs, ("rain",), step.layers)
+        self._step = step
+
+    @property
+    def coarse_inputs(self) -> Mapping[str, Layer]:
+        return {"height": HEIGHT}
+
+    def _surface(self, inputs: Patch) -> Floats:
+        """Return what the wind blows over, which is the sea and not its bed."""
+        sea, heights = self.grids[0].sea_level, inputs["height"]
+        return heights if sea is None else np.maximum(heights, f32(sea))
+
+    def coarsen(self, inputs: Patch) -> Patch:
+        return {"height": halve(self._surface(inputs))}
+
+    def solve_top(self, whole: Window, inputs: Patch) -> Patch:
+        heights = inputs["height"]
+        known = heights[~np.isnan(heights)]
+        # Voids ease to the mean height, so that their edges are not taken for cliffs.
+        ground = extended(heights - f32(math.fsum(known) / max(len(known), 1)), 16)
+        return {"rain": rain_factors(ground, whole.grid, self._step._wind)}
+
+    def outer(self, window: Window) -> Window:
+        return window.grown(1)
+
+    def above(self, outer: Window, coarser: Grid) -> Window:
+        return level_grids.above(outer, coarser, 4)
+
+    def refine(self, level: LevelWindow) -> Patch:
+        window = level.window
+        factors = level_grids.refined(level.coarse["rain"], level.above, window)
+        if level.number:
+            return {"rain": factors}
+        step, surface = bound(self._step, level.inputs, level.outer), self._surface(level.inputs)
+        return {
+            PRECIPITATION.name: step._rain(factors, window) + 0 * inside(surface, 1),
+            TEMPERATURE.name: step._temperature(surface, window),
+        }
