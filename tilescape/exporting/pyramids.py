@@ -38,6 +38,7 @@ def write_pyramid(job: ExportJob) -> dict[str, Any]:
     export, codec = job.export, WEB_TILES[job.export.format]
     side, void = export.tile_size or WEB_TILE_SIZES[0], export.void_height or 0.0
     facts: dict[str, Any] = {"encoding": codec.encoding}
+    pixels_of: Callable[[Tile], Pixels | None]
     hides_edge = export.layer == HEIGHT.name and export.void_height is None
     if is_mercator(export, job.window.grid):
         land = Mercator.of(job.window, export.location, side, job.world)
