@@ -55,7 +55,7 @@ def report_json(
 def _place_in_world(recipe: Recipe) -> dict[str, Any]:
     """Return the root attributes that say where a window, or a crop of a baked world, lies."""
     window, place = recipe.baked_window, dict[str, Any]()
-    world = recipe.grid.whole.bounds
+    world, wraps = recipe.grid.whole.bounds, recipe.grid.wrap
     if window != recipe.grid.whole:
         place["window"] = [window.column, window.row, window.columns, window.rows]
     sources = (source for source, _ in sources_in(recipe.source))
@@ -64,6 +64,8 @@ def _place_in_world(recipe: Recipe) -> dict[str, Any]:
     if isinstance(first, StoreReader):
         parent = FinishedStore.open(first.path)
         world = parent.world_bounds or parent.levels[0].whole.bounds
+        wraps = parent.torus is not None
     if not np.allclose(world, window.bounds, rtol=0, atol=window.grid.cell_size / 100):
         place["world_bounds"] = list(world)
+        place |= {"world_wraps": True} if wraps else {}
     return place

@@ -1,8 +1,8 @@
 """Make flags from a model's keys, so that the command line and a recipe cannot drift apart.
 
 The key `cell_size` becomes `--cell-size`, with the key's type and its docstring as the help. The
-model checks the values, as it does a recipe's. A key that takes a table or a list of any length
-has no flag.
+model checks the values, as it does a recipe's. A key that takes a table, or a list of any length
+of anything but names, has no flag.
 """
 
 import re
@@ -66,6 +66,8 @@ def _parsing(annotation: Any) -> dict[str, Any]:
     if scalar := _scalar_type(annotation):
         return {"type": scalar}
     for option in options:
+        if option == tuple[str, ...]:
+            return {"type": str, "nargs": "+"}
         if get_origin(option) is tuple:
             items = [_scalar_type(item) for item in get_args(option)]
             if items == [int, int]:

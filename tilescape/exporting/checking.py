@@ -21,6 +21,8 @@ def check_export(export: Export, grid: Grid, layers: Sequence[Layer]) -> None:
     names = [layer.name for layer in layers]
     if export.layer not in names:
         hint = suggestion(export.layer, names)
+        if export.layer == "forest":
+            hint = "add the steps `climate` and `biomes` to its recipe, or name another layer"
         raise InputError(f"layer: the world has no layer '{export.layer}'; {hint}")
     window = window_of(export, grid)
     if export.format in ENGINES:

@@ -28,6 +28,8 @@ class ExportJob:
     world: Bounds | None = None
     """The edges of the larger world, if the store is a window of one."""
     earlier: EarlierExport | None = None
+    torus: Bounds | None = None
+    """The edges of the wrapped world, if the store is one or a window of one."""
 
     @property
     def reader(self) -> LevelReader:

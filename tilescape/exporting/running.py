@@ -21,6 +21,7 @@ from tilescape.exporting.level_reader import MADE_GROUND, SURFACE_LAYERS, LevelR
 from tilescape.exporting.meshes import write_mesh
 from tilescape.exporting.placement import offset_of
 from tilescape.exporting.pyramids import write_pyramid
+from tilescape.exporting.scatter import scatter_of, write_scatter
 from tilescape.formats.writers.destination import Manifest
 from tilescape.formats.writers.engine import tidy_number
 from tilescape.recipes.export_options import ENGINE_FORMATS, WEB_FORMATS, Export
@@ -36,11 +37,14 @@ _WRITERS: dict[str, Callable[[ExportJob], dict[str, Any]]] = {
     **dict.fromkeys(ENGINE_FORMATS, write_engine),
     **dict.fromkeys(WEB_FORMATS, write_pyramid),
     "glb": write_mesh,
+    "scatter": write_scatter,
 }
 
 
 def layers_read(export: Export) -> set[str]:
     """Return the layers that an export reads, if the world has them."""
+    if export.format == "scatter":
+        return scatter_of(export).layers
     if export.format not in (*ENGINE_FORMATS, "glb"):
         return {export.layer}
     made = (layer.name for layer in MADE_GROUND)
@@ -115,7 +119,7 @@ def run_export(
     with destination.drafting() as draft:
         earlier = EarlierExport.find(store, layers_read(export), holding) if reuse else None
         name = destination.name or ""
-        job = ExportJob(export, levels, window, draft, name, report, world, earlier)
+        job = ExportJob(export, levels, window, draft, name, report, world, earlier, store.torus)
         return draft.commit(facts | _WRITERS[export.format](job))
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -12,7 +13,17 @@ from tilescape.core.world import Side
 from tilescape.errors import shown, suggestion
 
 Format = Literal[
-    "geotiff", "png16", "r16", "exr", "unreal", "unity", "godot", "terrain-rgb", "terrarium", "glb"
+    "geotiff",
+    "png16",
+    "r16",
+    "exr",
+    "unreal",
+    "unity",
+    "godot",
+    "terrain-rgb",
+    "terrarium",
+    "glb",
+    "scatter",
 ]
 FORMATS: tuple[str, ...] = get_args(Format)
 ENGINE_FORMATS = ("unreal", "unity", "godot")
@@ -20,6 +31,7 @@ WEB_FORMATS = ("terrain-rgb", "terrarium")
 
 _Start = Annotated[int, Field(ge=0)]
 _Value = Annotated[float, Field(ge=-1e30, le=1e30)]
+_Length = Annotated[float, Field(gt=0, le=1e6)]
 _SUFFIXES = {
     ".tif": "geotiff",
     ".tiff": "geotiff",
@@ -27,6 +39,7 @@ _SUFFIXES = {
     ".r16": "r16",
     ".exr": "exr",
     ".glb": "glb",
+    ".csv": "scatter",
 }
 _ONLY_FOR = {
     "height_range": ("png16", "r16", "unreal", "unity"),
@@ -41,6 +54,9 @@ _ONLY_FOR = {
     "location": WEB_FORMATS,
     "base_url": WEB_FORMATS,
     "max_error": ("glb",),
+    "spacing": ("scatter", *ENGINE_FORMATS),
+    "kinds": ("scatter",),
+    "size_range": ("scatter",),
 }
 
 
@@ -52,7 +68,7 @@ class Export(Model):
     output: str
     """The file to write, or for an engine or a tile pyramid the folder."""
     layer: str = "height"
-    """The layer to export."""
+    """The layer to export. For `scatter` it is the density, which is usually `forest`."""
     level: int = Field(0, ge=0)
     """The overview to export, which has 2^level times the cell size."""
     window: tuple[_Start, _Start, Side, Side] | None = None
@@ -88,10 +104,35 @@ class Export(Model):
     """The address at which the folder of web tiles will be served, for its `tilejson.json`."""
     max_error: float | None = Field(None, gt=0, le=1e30)
     """How far a mesh may lie above or below any cell, in metres. By default a tenth of a cell."""
+    spacing: float | None = Field(None, ge=1e-6, le=1e6)
+    """The least distance between scattered points or an engine's trees, in metres. By default 5."""
+    kinds: tuple[str, ...] | None = None
+    """Names for scattered points, which are equally likely. By default `forest` has trees that suit
+    the climate, and any other layer has rocks."""
+    size_range: tuple[_Length, _Length] | None = None
+    """The least and the greatest size of scattered points, in metres. By default their kind's."""
 
     @property
     def writes_folder(self) -> bool:
         return self.format in (*ENGINE_FORMATS, *WEB_FORMATS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _scatter_the_forest(cls, keys: Any) -> Any:
+        is_scatter = isinstance(keys, Mapping) and keys.get("format") == "scatter"
+        return {"layer": "forest", **keys} if is_scatter else keys
+
+    @field_validator("kinds")
+    @classmethod
+    def _check_kinds(cls, kinds: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if kinds is not None and not 1 <= len(kinds) <= 256:
+            raise ValueError(f"must have 1 to 256 names, not {len(kinds)}")
+        for name in kinds or ():
+            if not re.fullmatch(r"\w[\w ./-]{0,63}", name):
+                raise ValueError(
+                    f"a name has up to 64 letters, digits, spaces and _ . / -, not {shown(name)}"
+                )
+        return kinds
 
     @field_validator("format", mode="before")
     @classmethod
@@ -134,6 +175,8 @@ class Export(Model):
                 raise ValueError(f"height_range must be low then high, not {low:g} then {high:g}")
             if self.void_height is not None and not low <= self.void_height <= high:
                 raise ValueError("void_height must lie within height_range")
+        if self.size_range and self.size_range[0] > self.size_range[1]:
+            raise ValueError("size_range must be the least and then the greatest")
         if self.location and self.tiling == "cells":
             raise ValueError("location is for the mercator tiling, and not for cells")
         return self

@@ -124,6 +124,13 @@ class FinishedStore:
         return None if bounds is None else tuple(bounds)
 
     @property
+    def torus(self) -> Bounds | None:
+        """The edges of the wrapped world that this is, or is a window of."""
+        if (grid := self.levels[0]).wrap:
+            return grid.whole.bounds
+        return self.world_bounds if self.attributes.get("world_wraps") else None
+
+    @property
     def layers(self) -> list[Layer]:
         return [
             Layer(

@@ -11,6 +11,7 @@ _PLACEHOLDERS = {
     "window": "COLUMN ROW COLUMNS ROWS",
     "height_range": "LO HI",
     "base_url": "URL",
+    "size_range": "LO HI",
     "location": "LON LAT",
 }
 

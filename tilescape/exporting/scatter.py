@@ -1,0 +1,128 @@
+"""The format `scatter`: trees, rocks or other things as rows of a CSV file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from tilescape.core.grid import Bounds, Window
+from tilescape.ecology.biomes import FOREST
+from tilescape.ecology.scatter import Points, Readers, Scatter
+from tilescape.ecology.scatter_kinds import TREE_SPACING
+from tilescape.errors import InputError
+from tilescape.exporting.job import ExportJob
+from tilescape.kernels.jit import inline, kernel
+from tilescape.recipes.export_options import Export
+
+MOST_POINTS = 250_000_000
+"""About 12 GB of text."""
+MOST_CANDIDATES = 40 * MOST_POINTS
+"""The most points that the same ground may hold at full density. Each takes time, kept or not."""
+
+# The count is estimated from an overview that has at most this many cells in the window.
+_SURVEY = 1 << 20
+_ZERO, _MINUS, _POINT, _COMMA, _NEWLINE = b"0-.,\n"
+
+
+def scatter_of(export: Export, torus: Bounds | None = None) -> Scatter:
+    """Return what an export scatters. Any other format than `scatter` has the world's trees."""
+    layer = export.layer if export.format == "scatter" else FOREST.name
+    return Scatter(layer, export.spacing or TREE_SPACING, export.kinds, export.size_range, torus)
+
+
+def write_scatter(job: ExportJob) -> dict[str, Any]:
+    return write_scatter_tiles(job, {job.name: job.window})
+
+
+def write_scatter_tiles(job: ExportJob, tiles: Mapping[str, Window]) -> dict[str, Any]:
+    """Write a file of each name, with the points on those cells of the job's level."""
+    scatter = scatter_of(job.export, job.torus)
+    check_count(job, scatter)
+    readers = {name: one for name, one in job.reader.stored.items() if name in scatter.layers}
+    blocks = [scatter.blocks(tile) for tile in tiles.values()]
+    tasks = ((tile, one) for tile, own in zip(tiles.values(), blocks, strict=True) for one in own)
+    results = job.run(_rows, (scatter, readers), tasks, sum(map(len, blocks)), "scatter")
+    counts = np.zeros(len(scatter.kind_names), np.int64)
+    for name, own in zip(tiles, blocks, strict=True):
+        with job.draft.open(name) as file:
+            file.write(",".join(Points._fields).encode() + b"\n")
+            for text, found in islice(results, len(own)):
+                file.write(text)
+                counts += found
+    return {
+        "least_spacing": scatter.spacing,
+        "points": int(counts.sum()),
+        "kinds": dict(zip(scatter.kind_names, counts.tolist(), strict=True)),
+    }
+
+
+def check_count(job: ExportJob, scatter: Scatter) -> None:
+    """Raise if a job's window would have too many points, by an overview of the density."""
+    window, most = job.window, scatter.most_in(job.window)
+    if most > MOST_POINTS:
+        count, advice = most * _mean_density(job, scatter.layer), "widen it, or export a --window"
+        problem = f"spacing: {scatter.spacing:g} m would give about {count:,.0f} points"
+        if count > MOST_POINTS:
+            raise InputError(f"{problem}, and the limit is {MOST_POINTS:,}: {advice}")
+        if most > MOST_CANDIDATES:
+            raise InputError(
+                f"{problem} of {most:,.0f} candidates, and the limit is {MOST_CANDIDATES:,} "
+                f"candidates: {advice}"
+            )
+    scatter.check(window.grid)
+
+
+def _mean_density(job: ExportJob, layer: str) -> float:
+    window, level = job.window, 0
+    while window.columns * window.rows >> 2 * level > _SURVEY and level + 1 < len(job.levels):
+        level += 1
+    place = (max(n >> level, 1) for n in (window.columns, window.rows))
+    coarse = Window(job.levels[level].grid, window.column >> level, window.row >> level, *place)
+    values = job.levels[level].stored[layer](coarse)[layer]
+    return float(np.clip(np.nan_to_num(values), 0, 1).mean(dtype=np.float64))
+
+
+def _rows(shared: tuple[Scatter, Readers], task: tuple[Window, Bounds]) -> tuple[bytes, Any]:
+    """Return a block's text, and how many points it has of each kind."""
+    scatter, readers = shared
+    points, names = scatter.in_block(readers, *task), scatter.kind_names
+    decimals = np.array([*[scatter.decimals] * 3, 0, scatter.decimals, 1])
+    numbers = np.rint(np.stack(points, axis=1) * 10.0**decimals).astype(np.int64)
+    letters = np.array([name.encode() for name in names])[:, None].view(np.uint8)
+    text = _formatted(numbers, decimals, letters).tobytes()
+    return text, np.bincount(points.kind, minlength=len(names))
+
+
+@inline
+def _put_number(text: Any, at: int, number: int, decimals: int) -> int:
+    """Write `number` / 10^`decimals`, and return where it ends."""
+    text[at] = _MINUS
+    at, rest, digits = at + (number < 0), abs(number), decimals + 1
+    while digits < 19 and rest >= 10**digits:
+        digits += 1
+    for place in range(digits):
+        text[at + digits - place - (place >= decimals)] = _ZERO + rest % 10
+        rest //= 10
+    text[at + digits - decimals] = _POINT
+    return at + digits + 1
+
+
+@kernel
+def _formatted(numbers: Any, decimals: Any, names: Any) -> Any:
+    """Return CSV rows. A column with no decimals is an index into `names`, which end in zeros."""
+    rows, columns = numbers.shape
+    text, at = np.empty(rows * (22 * columns + names.shape[1]), np.uint8), 0
+    for row in range(rows):
+        for column in range(columns):
+            if decimals[column]:
+                at = _put_number(text, at, numbers[row, column], decimals[column])
+            else:
+                for letter in names[numbers[row, column]]:
+                    text[at] = letter
+                    at += letter != 0
+            text[at] = _COMMA if column + 1 < columns else _NEWLINE
+            at += 1
+    return text[:at]
