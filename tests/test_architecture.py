@@ -15,6 +15,7 @@ ALGORITHMS |= {"ecology"}
 # A folder may import from its own tier and from those after it.
 TIERS = [
     {"cli", "public", "__init__", "__main__"},
+    {"viewer"},
     {"datasets"},
     {"exporting", "pictures"},
     {"baking"},

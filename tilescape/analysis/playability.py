@@ -6,7 +6,7 @@ anchors whose squares are wholly accessible, so it cannot pass a gap narrower th
 
 import math
 from collections.abc import Collection
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -49,6 +49,11 @@ class Playability(Staged):
     """N_u: the side of a unit, in cells."""
     building_size: int = Field(9, ge=1, le=64)
     """N_b: the side of a building, in cells."""
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        sizes = {"unit_size": self.unit_size, "building_size": self.building_size}
+        share = grid.cell_size / cell_size
+        return self.model_copy(update={key: max(round(n * share), 1) for key, n in sizes.items()})
 
     def stages(self, grid: Grid, present: Collection[str]) -> list[Stage]:
         return [

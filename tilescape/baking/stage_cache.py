@@ -31,6 +31,7 @@ NO_PART_IN_HEIGHTS = (
     "formats/writers",
     "pictures",
     "rendering",
+    "viewer",
 )
 # A cache may be given a folder that holds other things too.
 _OUR_FILE = re.compile(r"(tiles/\d+x\d+-\d+-\w+/[^/]+/\d+\.\d+\.|\w+/([0-9a-f]{16}-)*)[0-9a-f]{16}")

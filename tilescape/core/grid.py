@@ -62,6 +62,10 @@ class Grid:
         """The size of the finest detail that sources make, in metres."""
         return self.cell_size
 
+    def with_footprint(self, footprint: float) -> Grid:
+        """Return a grid that asks sources for detail down to this size, in place of a cell's."""
+        return replace(_GridWithFootprint(**vars(self)), footprint=footprint)
+
     def x_of(self, columns: NDArray[np.int64]) -> Doubles:
         """Return the x of the centres of lattice columns."""
         return self.corner[0] + (columns + 0.5) * self.cell_size
@@ -121,6 +125,15 @@ class Grid:
     def tiles(self, tile: int) -> Iterator[Window]:
         """Yield every tile, in reading order."""
         return self.whole.tiles(tile)
+
+
+@dataclass(frozen=True)
+class _GridWithFootprint(Grid):
+    footprint: float = 0.0
+
+    @property
+    def finest(self) -> float:
+        return self.footprint
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,13 @@ class Source(Model):
         """Return the west, south, east and north edges beyond which it is zero, if it knows any."""
         return None
 
+    def coarsened(self, grid: Grid, cell_size: float) -> Source:
+        """Return what stands for this source in a preview of a world at larger cells.
+
+        It is still evaluated in that world, but `sites.grid.finest` is then the larger cell size.
+        """
+        return self
+
     def grid_in(self, world: World) -> Grid:
         """Return the grid on which this source is baked: its first file's, or the world's."""
         grids = (source.own_grid(world) for source, _ in sources_in(self))
@@ -154,14 +161,18 @@ class Composite(Source):
         return key_of(*keys)
 
 
-class Enclosed(Source):
-    """Holds a source that lies in a world of its own, and hides it from `sources_in`."""
+class Wrapper(Source):
+    """Holds another source, and is saved as that one is."""
 
     source: InstanceOf[Source]
 
     @model_serializer(mode="plain")
     def _dump(self, info: SerializationInfo) -> Any:  # type: ignore[override]
         return dumped(self.source, info)
+
+
+class Enclosed(Wrapper):
+    """Holds a source that lies in a world of its own, and hides it from `sources_in`."""
 
     @property
     def needed(self) -> list[Any]:

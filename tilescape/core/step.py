@@ -50,6 +50,13 @@ class Step(Model):
         """Return this step as it runs on land that has these layers."""
         return self
 
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        """Return the step that does the same work on larger cells, for a preview.
+
+        It has been resolved for `grid`, so defaults that are counted in cells are in metres by now.
+        """
+        return self
+
 
 class Staged(Step):
     """A step that lists its own stages."""
@@ -78,6 +85,15 @@ class Stencil(Step):
     def halo(self, count: int) -> int:
         """Return how many cells a change can travel in `count` iterations."""
         return count * self.radius
+
+    def repeated(self, times: float, grid: Grid) -> Self:
+        """Return a step that does about `times` this one's work. Some work stays some work."""
+        count = max(round(self.iterations * times), min(self.iterations, 1))
+        return self.model_copy(update={"iterations": count})
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        # A change then travels as many metres as before.
+        return self.repeated(grid.cell_size / cell_size, grid)
 
     @abstractmethod
     def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:

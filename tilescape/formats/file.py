@@ -8,12 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from tilescape.core.coarse import halvings
 from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.model import checked
 from tilescape.core.sites import Sites
+from tilescape.core.source import Source, key_of
 from tilescape.core.world import World
 from tilescape.errors import InputError
 from tilescape.formats import listing
+from tilescape.formats.averaged import Averaged
 from tilescape.formats.file_options import FileOptions
 from tilescape.formats.on_disk import OnDisk, digest_of, read_cached, reading, stamps_of
 from tilescape.storage import paths
@@ -173,6 +176,13 @@ class File(FileOptions, OnDisk):
                 self.name,
                 f"only {min(max(share, 0.01), 0.99):.0%}" if share else "none",
             )
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Source:
+        own = self.content.grid
+        level = halvings(own, cell_size)
+        return (
+            Averaged(source=self, cells=own, level=level, content=key_of(self)) if level else self
+        )
 
     def heights(self, window: Window) -> Floats:
         # One read of the file for the whole window, rather than one for each block.

@@ -11,13 +11,13 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pydantic import InstanceOf, SerializationInfo, model_serializer
+from pydantic import InstanceOf
 
 from tilescape.core.grid import Floats, Window
 from tilescape.core.sites import Sites
-from tilescape.core.source import Source, dumped
+from tilescape.core.source import Source, Wrapper
 from tilescape.errors import TilescapeError
 
 # Some file systems keep times to two seconds.
@@ -81,20 +81,15 @@ def _check_once(snapshot: _Snapshot, second: int) -> None:
     _check(snapshot)
 
 
-class PinnedSource(Source):
+class PinnedSource(Wrapper):
     """Gives another source's heights for as long as its files stay as they were."""
 
-    source: InstanceOf[Source]
     snapshot: InstanceOf[_Snapshot]
 
     @classmethod
     def of(cls, source: Source, files: Iterable[Path]) -> PinnedSource:
         states = tuple(_File(path, _state_of(path)) for path in sorted(set(files)))
         return cls.model_construct(source=source, snapshot=_snapshot(states))
-
-    @model_serializer(mode="plain")
-    def _dump(self, info: SerializationInfo) -> Any:  # type: ignore[override]
-        return dumped(self.source, info)
 
     def local_key(self, window: Window) -> str | None:
         return self.source.local_key(window)

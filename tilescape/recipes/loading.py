@@ -27,12 +27,23 @@ def load(recipe: RecipeLike, overrides: Sequence[str] = ()) -> Recipe:
 
     `overrides` are as for `--set`, such as "world.seed=3" or "steps[0].iterations=20".
     """
+    if isinstance(recipe, Recipe) and not overrides:
+        return recipe
+    tables, folder, prefix = tables_of(recipe, overrides)
+    context: dict[str, Any] = {"folder": folder, "sources": SOURCES}
+    try:
+        context["named"] = named_fields.resolve(tables.pop("fields", {}), context, prefix)
+        return checked(Recipe, tables, prefix, context)
+    except RecursionError:
+        raise InputError(
+            f"{prefix}sources may be nested {MAX_NESTING} deep, and no deeper"
+        ) from None
+
+
+def tables_of(recipe: RecipeLike, overrides: Sequence[str]) -> tuple[dict[str, Any], Path, str]:
+    """Return a recipe's unchecked tables, the folder of its paths, and its prefix in messages."""
     refuse_dataset(recipe)
-    if isinstance(recipe, Recipe):
-        if not overrides:
-            return recipe
-        recipe = dict(recipe)
-    if isinstance(recipe, Mapping):
+    if isinstance(recipe, Recipe | Mapping):
         tables, folder, prefix = dict(recipe), Path(), ""
     elif isinstance(recipe, str | os.PathLike):
         (text, folder), prefix = _find(recipe), f"{recipe}: "
@@ -43,14 +54,7 @@ def load(recipe: RecipeLike, overrides: Sequence[str] = ()) -> Recipe:
         )
     for override in [overrides] if isinstance(overrides, str) else overrides:
         tables = _overridden(tables, override)
-    context: dict[str, Any] = {"folder": folder, "sources": SOURCES}
-    try:
-        context["named"] = named_fields.resolve(tables.pop("fields", {}), context, prefix)
-        return checked(Recipe, tables, prefix, context)
-    except RecursionError:
-        raise InputError(
-            f"{prefix}sources may be nested {MAX_NESTING} deep, and no deeper"
-        ) from None
+    return tables, folder, prefix
 
 
 def read_tables(name: str) -> dict[str, Any]:

@@ -6,7 +6,6 @@ a ray's footprint does, so a few pages reach the horizon.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,17 +21,6 @@ from tilescape.rendering.heightfield import Box, Heightfield, HeightStats
 HORIZON = 8.0
 """How far the land is drawn, in diagonals of its world."""
 _SAMPLES_A_SIDE = 256
-
-
-@dataclass(frozen=True)
-class _GridWithFootprint(Grid):
-    """A grid that asks sources for detail down to `footprint`, in place of its cell size."""
-
-    footprint: float = 0.0
-
-    @property
-    def finest(self) -> float:
-        return self.footprint
 
 
 class ProceduralHeightfield(Heightfield):
@@ -79,6 +67,6 @@ class ProceduralHeightfield(Heightfield):
         grid, shape = self.grid, (len(y), x.shape[-1])
         (west, north), mesh = grid.north_west, x.ndim == 1
         x, y = west + (x + 0.5) * grid.cell_size, north - (y + 0.5) * grid.cell_size
-        blurred = _GridWithFootprint(**vars(grid), footprint=grid.cell_size * 2.0**level)
+        blurred = grid.with_footprint(grid.cell_size * 2.0**level)
         sites = Sites.at(x, y if mesh else np.repeat(y, shape[1]), blurred, mesh)
         return self._source.in_blocks(sites).reshape(shape)

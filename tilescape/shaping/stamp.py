@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator
 
+from tilescape.core.coarse import Coarse
 from tilescape.core.grid import Doubles, Grid, Window
 from tilescape.core.layer import HEIGHT, Layer, Patch, check_heights
 from tilescape.core.layer_field import layers_read_by
@@ -83,6 +84,14 @@ class Stamp(Staged):
             name = f"the stamp at {place(self.centre)}"
             Features.of([name], [part_of(0, [self.centre], False)]).check_within(grid, step._reach)
         return step
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        if not isinstance(self.source, Enclosed):
+            return self
+        frame = self._frame
+        cells = frame.with_footprint(max(cell_size / self.scale, frame.cell_size))
+        source = Enclosed.model_construct(source=Coarse.of(self.source.source, frame, cells))
+        return self.model_copy(update={"source": source})
 
     def _own_world(self, grid: Grid) -> Grid:
         """Return the grid that the source is evaluated in, which sets its extent and its detail."""

@@ -13,15 +13,17 @@ from pydantic import field_validator
 from tilescape.analysis.playability import Playability
 from tilescape.analysis.shape import Aspect, Curvature, Normals, Slope
 from tilescape.analysis.surroundings import Occlusion, RelativeHeight
+from tilescape.core.coarse import halvings
 from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.layer import HEIGHT, Layer, Patch, missing_layer
 from tilescape.core.sites import Sites
+from tilescape.core.source import Source
 from tilescape.core.stages import Around, Sweep
 from tilescape.errors import InputError
 from tilescape.refining import carried, cells, parent
 from tilescape.refining.detail import Detail
 from tilescape.refining.scaling import covering, finer_grid
-from tilescape.storage.store_source import StoreReader, on_grid
+from tilescape.storage.store_source import Store, StoreReader, on_grid
 from tilescape.synthesis.sampling import sample_grid
 from tilescape.tiling.readers import read_padded
 
@@ -106,6 +108,14 @@ class Refine(Detail, StoreReader):
             *stages,
             Sweep("refine", grid, Around(()), made, cells.LAYERS, cost=700, memory=400),
         ]
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Source:
+        """Refine by less, or else read the parent, which lacks the layers that refining adds."""
+        if (factor := self.factor >> halvings(self._whole, cell_size)) > 1:
+            return self.model_copy(update={"factor": factor})
+        if self.layer in self._opened.layers:
+            return Store(path=self.path, layer=self.layer).coarsened(grid, cell_size)
+        return Store(path=self.path).coarsened(grid, cell_size) * 0.0
 
     def cells(self, window: Window) -> Patch:
         """Return every layer over a window of the refined world, or of a crop of it."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 from pydantic import SerializationInfo, ValidationInfo, field_serializer, field_validator
 
+from tilescape.core.coarse import coarse_grid, halvings
 from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.layer import HEIGHT, Patch, missing_layer
 from tilescape.core.sites import Sites
@@ -121,6 +122,16 @@ class Store(StoreReader):
             for name, tiles in self._opened.layers.items()
             if name != HEIGHT.name and self.layer == HEIGHT.name
         ]
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Source:
+        """Return a copy that reads one of the store's overviews."""
+        store, own, layers = self._opened
+        if not (level := min(halvings(own, cell_size), len(store.levels) - 1)):
+            return self
+        cells, again = coarse_grid(own, 1 << level), self.model_copy()
+        overviews = {k: replace(store.tiles(level, v.layer), grid=cells) for k, v in layers.items()}
+        again._opened = _Opened(store, cells, overviews)
+        return again
 
     def evaluate(self, sites: Sites) -> Floats:
         tiles = self._opened.layers[self.layer]

@@ -10,8 +10,10 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import InstanceOf, SerializationInfo, field_serializer
 
+from tilescape.core.coarse import coarse_grid, halvings
 from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.layer import as_floats
+from tilescape.core.overviews import halve
 from tilescape.core.sites import Sites
 from tilescape.core.source import Source, implements
 from tilescape.core.world import World
@@ -105,6 +107,12 @@ class ArrayField(Source):
             raise InputError("a DataArray has another CRS than the world: reproject it first")
         if own and not own.overlaps(grid):
             raise InputError("a DataArray's coordinates lie wholly outside the world")
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Source:
+        own, values = self.array.grid or grid, self.array.loaded().values
+        for _ in range(level := halvings(own, cell_size)):
+            values = halve(values)
+        return ArrayField(array=HeldArray(values, coarse_grid(own, 1 << level))) if level else self
 
     def heights(self, window: Window) -> Floats:
         return self.evaluate(Sites.of(window))

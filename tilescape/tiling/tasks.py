@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
+from tilescape.tiling import own_threads
 from tilescape.tiling.workers import current_client
 
 Item = TypeVar("Item")
@@ -76,6 +77,8 @@ def in_order(
 def _executor(
     name: str, function: Callable[[Any, Any], Any], shared: Any
 ) -> AbstractContextManager[Executor]:
+    if own := own_threads.in_use.get():
+        return own_threads.ThreadExecutor(own, _Bound(function, shared))
     if (client := current_client()) is None:
         return nullcontext(_LocalExecutor(function, shared))
     from tilescape.tiling.cluster_executor import ClusterExecutor

@@ -12,6 +12,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from tilescape.errors import InputError, TilescapeError
+from tilescape.tiling import own_threads
 from tilescape.version import __version__
 
 _checkers: WeakKeyDictionary[Any, "WorkerChecker"] = WeakKeyDictionary()
@@ -19,7 +20,7 @@ _checkers: WeakKeyDictionary[Any, "WorkerChecker"] = WeakKeyDictionary()
 
 def current_client() -> Any:
     """Return the client that Dask would compute on, or None."""
-    if "distributed" not in sys.modules:
+    if "distributed" not in sys.modules or own_threads.in_use.get():
         return None
     from dask.base import get_scheduler
 

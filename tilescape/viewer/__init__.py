@@ -1,0 +1,1 @@
+"""Show a world, or a preview of a recipe, in a browser."""
