@@ -18,12 +18,13 @@ from tilescape.core.layer import HEIGHT
 from tilescape.core.progress import silent
 from tilescape.exporting.checking import check_export, destination_of
 from tilescape.exporting.running import is_current, run_export
+from tilescape.exporting.vectors.needs import NEEDS
 from tilescape.recipes.export_options import ENGINE_FORMATS, FORMATS
 from tilescape.storage.finished import FinishedStore
 
 
 def everything(world, folder):
-    for format in FORMATS:
+    for format in set(FORMATS) - NEEDS.keys():
         options = {"fit": "resample"} if format in ENGINE_FORMATS else {}
         world.export(folder / format, format, **options)
     return contents(folder)

@@ -36,7 +36,7 @@ def _unite(labels: Any, cell: int, neighbour: int) -> None:
 
 
 @kernel
-def _label(mask: Mask, corners: bool) -> Any:
+def labelled(mask: Mask, corners: bool) -> Any:
     """Label each area with the flat index of its first cell, and the rest with -1."""
     rows, columns = mask.shape
     labels = np.full(rows * columns, -1, np.int32)
@@ -62,7 +62,7 @@ def summarise(
     mask: Mask, block: Window, corners: bool = False, counted: Mask | None = None
 ) -> Patch:
     """Summarise a block. Only the `counted` cells add to an area's size: by default, all do."""
-    labels = _label(np.ascontiguousarray(mask), corners)
+    labels = labelled(np.ascontiguousarray(mask), corners)
     sized = labels[mask if counted is None else counted]
     areas = np.bincount(sized, minlength=max(labels.max() + 1, 1))
     kept, places = _reported_labels(areas, perimeter(labels))
@@ -139,7 +139,7 @@ def _join(perimeters: Perimeters, rim: Any, names: Any, corners: bool) -> Any:
 
 def members(number: int, mask: Mask, block: Window, solution: Patch, corners: bool = False) -> Mask:
     """Return the cells of a block that belong to the areas that the solve chose."""
-    labels = _label(np.ascontiguousarray(mask), corners)
+    labels = labelled(np.ascontiguousarray(mask), corners)
     row, column = np.divmod(part_of(solution, number, "parts")["parts"], block.grid.columns)
     chosen = np.zeros(labels.size + 1, bool)
     chosen[(row - block.row) * block.columns + column - block.column] = True

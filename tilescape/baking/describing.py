@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from tilescape.core.block_tree import Listings
 from tilescape.core.digests import content_digest
 from tilescape.core.source import sources_in
 from tilescape.recipes.recipe import Recipe
+from tilescape.shaping.earthworks import BRIDGE
+from tilescape.shaping.roads.centre_lines import ROADS
 from tilescape.storage.finished import FinishedStore
 from tilescape.storage.store_source import StoreReader
 from tilescape.storage.workspace import Checkpoint
@@ -34,7 +37,10 @@ def root_attributes(
 
 
 def report_json(
-    attributes: Mapping[str, Any], checkpoint: Checkpoint, update: Mapping[str, Any] | None
+    recipe: Recipe,
+    attributes: Mapping[str, Any],
+    checkpoint: Checkpoint,
+    update: Mapping[str, Any] | None,
 ) -> bytes:
     report = {
         "tilescape_version": __version__,
@@ -47,9 +53,19 @@ def report_json(
         "bytes": sum(attributes["stored_bytes"].values()),
         "seconds": round(sum(stage["seconds"] for stage in checkpoint.stages.values()), 3),
         "stages": checkpoint.stages,
-        **checkpoint.listings,
+        **_with_inherited_roads(recipe, checkpoint.listings),
     }
     return json.dumps(report | ({"update": update} if update else {}), indent=2).encode()
+
+
+def _with_inherited_roads(recipe: Recipe, listings: Listings) -> Listings:
+    """List all of a world's roads, or none if its source is a store that has not kept its own."""
+    own, inherited = {key: listings[key] for key in listings if key != ROADS}, list[Any]()
+    if isinstance(recipe.source, StoreReader) and BRIDGE in recipe.source_layers:
+        if ROADS not in (report := FinishedStore.open(recipe.source.path).report()):
+            return own
+        inherited = report[ROADS]
+    return own | {ROADS: inherited + listings.get(ROADS, [])} if BRIDGE in recipe.layers else own
 
 
 def _place_in_world(recipe: Recipe) -> dict[str, Any]:

@@ -176,7 +176,7 @@ class Bake:
         attributes = json.loads(root)["attributes"]
         if base:
             documents = verifying.lacked_by(base, documents, may_be_damaged)
-        documents[REPORT] = report_json(attributes, self._checkpoint, changes)
+        documents[REPORT] = report_json(self._recipe, attributes, self._checkpoint, changes)
         for name, text in documents.items():
             paths.write(workspace.world / name, text)
         if world:

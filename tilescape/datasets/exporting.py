@@ -13,10 +13,11 @@ from tilescape.core.progress import silent
 from tilescape.datasets.frames import Frame, as_dataset, saved_view
 from tilescape.datasets.temporary_store import storable, temporary_store
 from tilescape.errors import InputError
-from tilescape.exporting.checking import check_export
+from tilescape.exporting.checking import check_export, window_of
 from tilescape.exporting.running import layers_read, run_export
 from tilescape.recipes.export_options import Export
 from tilescape.storage.finished import FinishedStore
+from tilescape.storage.store_source import on_grid
 
 
 def export(
@@ -50,6 +51,12 @@ def export(
     if whole := frame.whole_store(land, needed | {HEIGHT.name}):
         hidden = needed & {layer.name for layer in whole.layers} - declared.keys()
         return run_export(whole, wanted, silent, hidden=hidden, view=view)
+    origin = frame.origin(land, needed) if wanted.format == "roads" else None
+    if origin and origin.store and not origin.level:
+        # The lines of roads are in no layer, so they come from the store that this is a window of.
+        part = on_grid(window_of(wanted, frame.grid), origin.grid)
+        cells = part.column, part.row, part.columns, part.rows
+        return run_export(origin.store, wanted.model_copy(update={"window": cells}), silent)
     arrays = frame.turned(land)
     layers = [storable(one, arrays[name]) for name, one in declared.items() if name in needed]
     with temporary_store(arrays, layers, frame.grid, scratch) as temporary:

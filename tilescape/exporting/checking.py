@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from tilescape.core.grid import Grid, Window
 from tilescape.core.layer import Layer
 from tilescape.errors import InputError, suggestion
+from tilescape.exporting.vectors.needs import NEEDS
 from tilescape.formats.writers.destination import Destination
 from tilescape.formats.writers.engine import Engine, LandscapeLayout, Size, distance
 from tilescape.formats.writers.godot import Godot
@@ -24,6 +25,8 @@ def check_export(export: Export, grid: Grid, layers: Sequence[Layer]) -> None:
         if export.layer == "forest":
             hint = "add the steps `climate` and `biomes` to its recipe, or name another layer"
         raise InputError(f"layer: the world has no layer '{export.layer}'; {hint}")
+    if export.format in NEEDS:
+        NEEDS[export.format].check(export, names)
     window = window_of(export, grid)
     if export.format in ENGINES:
         ENGINES[export.format].check(layout_of(export, window))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,9 +11,7 @@ import numpy as np
 
 from tilescape.core.grid import Doubles, Window
 from tilescape.formats.writers.destination import Manifest
-from tilescape.storage import paths
 from tilescape.storage.finished import FinishedStore, digests_in
-from tilescape.storage.layout import REPORT
 
 
 @dataclass(frozen=True)
@@ -28,12 +25,9 @@ class EarlierExport:
         cls, store: FinishedStore, layers: Collection[str], holding: Callable[[str], Any]
     ) -> EarlierExport | None:
         """`holding` returns the export's manifest, if it shows the world of some digests."""
-        with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
-            report = json.loads(paths.read(store.path / REPORT))
-            update = report["update"]
-            if digests_in(report) == store.digests and (
-                found := holding(digests_in(update["from"]))
-            ):
+        with suppress(ValueError, KeyError, TypeError):
+            update = store.report()["update"]
+            if found := holding(digests_in(update["from"])):
                 tiles = [one for one in update["tiles"] if set(one["layers"]) & set(layers)]
                 return cls(found, np.reshape([one["bounds"] for one in tiles], (-1, 4)))
         return None

@@ -12,6 +12,7 @@ from tilescape.exporting.earlier import EarlierExport
 from tilescape.exporting.level_reader import LevelReader
 from tilescape.formats.writers.destination import Draft
 from tilescape.recipes.export_options import Export
+from tilescape.storage.finished import FinishedStore
 from tilescape.tiling.tasks import Item, Result, in_order
 
 
@@ -30,6 +31,8 @@ class ExportJob:
     earlier: EarlierExport | None = None
     torus: Bounds | None = None
     """The edges of the wrapped world, if the store is one or a window of one."""
+    store: FinishedStore | None = None
+    """For what is not in its layers: its recipe and its report."""
 
     @property
     def reader(self) -> LevelReader:

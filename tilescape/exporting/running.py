@@ -22,6 +22,11 @@ from tilescape.exporting.meshes import write_mesh
 from tilescape.exporting.placement import offset_of
 from tilescape.exporting.pyramids import write_pyramid
 from tilescape.exporting.scatter import scatter_of, write_scatter
+from tilescape.exporting.vectors.flow import write_flow
+from tilescape.exporting.vectors.lakes import write_lakes
+from tilescape.exporting.vectors.needs import NEEDS
+from tilescape.exporting.vectors.rivers import write_rivers
+from tilescape.exporting.vectors.roads import write_roads
 from tilescape.formats.writers.destination import Manifest
 from tilescape.formats.writers.engine import tidy_number
 from tilescape.recipes.export_options import ENGINE_FORMATS, WEB_FORMATS, Export
@@ -38,6 +43,10 @@ _WRITERS: dict[str, Callable[[ExportJob], dict[str, Any]]] = {
     **dict.fromkeys(WEB_FORMATS, write_pyramid),
     "glb": write_mesh,
     "scatter": write_scatter,
+    "rivers": write_rivers,
+    "lakes": write_lakes,
+    "roads": write_roads,
+    "flow": write_flow,
 }
 
 
@@ -45,6 +54,8 @@ def layers_read(export: Export) -> set[str]:
     """Return the layers that an export reads, if the world has them."""
     if export.format == "scatter":
         return scatter_of(export).layers
+    if export.format in NEEDS:
+        return NEEDS[export.format].layers
     if export.format not in (*ENGINE_FORMATS, "glb"):
         return {export.layer}
     made = (layer.name for layer in MADE_GROUND)
@@ -119,7 +130,9 @@ def run_export(
     with destination.drafting() as draft:
         earlier = EarlierExport.find(store, layers_read(export), holding) if reuse else None
         name = destination.name or ""
-        job = ExportJob(export, levels, window, draft, name, report, world, earlier, store.torus)
+        job = ExportJob(
+            export, levels, window, draft, name, report, world, earlier, store.torus, store
+        )
         return draft.commit(facts | _WRITERS[export.format](job))
 
 

@@ -24,6 +24,10 @@ Format = Literal[
     "terrarium",
     "glb",
     "scatter",
+    "rivers",
+    "lakes",
+    "roads",
+    "flow",
 ]
 FORMATS: tuple[str, ...] = get_args(Format)
 ENGINE_FORMATS = ("unreal", "unity", "godot")
@@ -57,6 +61,9 @@ _ONLY_FOR = {
     "spacing": ("scatter", *ENGINE_FORMATS),
     "kinds": ("scatter",),
     "size_range": ("scatter",),
+    "river_area": ("rivers", "flow", *ENGINE_FORMATS),
+    "runoff": ("rivers", "flow", *ENGINE_FORMATS),
+    "min_cells": ("lakes", *ENGINE_FORMATS),
 }
 
 
@@ -111,6 +118,13 @@ class Export(Model):
     the climate, and any other layer has rocks."""
     size_range: tuple[_Length, _Length] | None = None
     """The least and the greatest size of scattered points, in metres. By default their kind's."""
+    river_area: float | None = Field(None, gt=0, le=1e30)
+    """The area that a river must drain, in square metres. By default the layer `river` says."""
+    runoff: float | None = Field(None, ge=0, le=20)
+    """The water that reaches rivers, in metres a year. By default the layer `discharge` is read,
+    and without one it is 0.5."""
+    min_cells: int = Field(4, ge=1, le=1 << 48)
+    """The fewest cells that a lake may have. Smaller puddles are left out."""
 
     @property
     def writes_folder(self) -> bool:
@@ -165,7 +179,8 @@ class Export(Model):
             if given and self.format not in formats:
                 raise ValueError(f"{name} is for {', '.join(formats)}, and not for {self.format}")
         suffix = PurePath(self.output).suffix.lower()
-        if _SUFFIXES.get(suffix, self.format) != self.format:
+        is_usual = (self.format, suffix) == ("flow", ".png")
+        if _SUFFIXES.get(suffix, self.format) != self.format and not is_usual:
             raise ValueError(
                 f"output: {suffix} names a {_SUFFIXES[suffix]} file, not {self.format}"
             )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -122,6 +123,21 @@ class FinishedStore:
         """The edges of the larger world of which this is a window, if it is one."""
         bounds = self.attributes.get("world_bounds")
         return None if bounds is None else tuple(bounds)
+
+    @property
+    def sea_level(self) -> float | None:
+        """The level of the sea, which the last `hydrology` step may have set."""
+        steps = self.attributes.get("recipe", {}).get("steps", ())
+        levels = [step.get("sea_level") for step in steps if step.get("kind") == "hydrology"]
+        return levels[-1] if levels else self.levels[0].sea_level
+
+    def report(self) -> dict[str, Any]:
+        """Return the bake's report, or nothing if it is lost, damaged or of another world."""
+        with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+            report = json.loads(paths.read(self.path / REPORT))
+            if digests_in(report) == self.digests:
+                return report
+        return {}
 
     @property
     def torus(self) -> Bounds | None:

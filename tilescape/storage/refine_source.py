@@ -139,22 +139,16 @@ class Refine(Detail, StoreReader):
             return {name: carried.finer_layer(self._read(name, own), own, window)}
         patch = {layer.name: np.empty(window.shape, layer.dtype) for layer in cells.LAYERS}
         names = self._opened.layers.keys() & {*parent.NEEDED, *parent.OPTIONAL}
+        sea = self.parent.sea_level
         for part in _parts(window):
             own = cells.parent_window(part, coarse)
-            land = parent.Parent.of(own, {one: self._read(one, own) for one in names}, self._sea)
+            land = parent.Parent.of(own, {one: self._read(one, own) for one in names}, sea)
             for layer, values in cells.refined(part, land, self).items():
                 patch[layer][part.within(window)] = values
         return patch
 
     def _read(self, name: str, window: Window) -> Any:
         return read_padded(self._opened.layers[name], on_grid(window, self._opened.grid))[name]
-
-    @property
-    def _sea(self) -> float | None:
-        """The level of the parent's sea, which its last `hydrology` step may have set."""
-        steps = self.parent.attributes.get("recipe", {}).get("steps", ())
-        levels = [step.get("sea_level") for step in steps if step.get("kind") == "hydrology"]
-        return levels[-1] if levels else self._opened.grid.sea_level
 
 
 def _parts(window: Window) -> Iterator[Window]:

@@ -30,6 +30,7 @@ from tilescape.shaping.features import Part, overlapping, place, world_bounds
 from tilescape.shaping.outline import Drawing, features_of, once_a_process
 from tilescape.shaping.roads import routing
 from tilescape.shaping.roads.bridges import Findings, bridged
+from tilescape.shaping.roads.centre_lines import ROADS, centre_lines, stretches_of
 from tilescape.shaping.roads.profile import Network
 from tilescape.shaping.roads.routing import Lattice, Rules
 from tilescape.shaping.segment_tree import Cone
@@ -172,13 +173,15 @@ class Layout:
         is_bridge = bridged(stations, pairs, heights, design.fill, design.max_fill, bend)
         vertices = np.column_stack([stations.x, stations.y, heights])
         squares = by_square(vertices, is_bridge, stations.steps, design.fill, design.grid)
-        return squares | Findings.of(stations, vertices, is_bridge)._asdict()
+        lines = {ROADS: centre_lines(stations, vertices, is_bridge)}
+        return squares | Findings.of(stations, vertices, is_bridge)._asdict() | lines
 
     def _report(self, solution: Patch) -> Listings:
         findings = Findings(*(solution[name] for name in Findings._fields))
         names = features_of(self.design.drawing).names
         findings.log(names, self.design.max_cut)
-        return findings.listed(names, self.design.width)
+        stretches = stretches_of(solution[ROADS], names, self.design.width)
+        return findings.listed(names, self.design.width) | {ROADS: stretches}
 
 
 @once_a_process
