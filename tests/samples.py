@@ -217,6 +217,18 @@ STEPS = {
         {"kind": "hydrology", "river_area": 1e5},
         {"kind": "biomes", "woodland": _within("height", -100, 300, 300), "patch_size": 300},
     ],
+    "materials": [
+        {
+            "kind": "materials",
+            "materials": [
+                {"name": "grass", "colour": "#5a7d3a"},
+                {"name": "rock", "add": _within("slope", 20, 90, 10)},
+                {"name": "clay", "colour": [200, 90, 60], "field": _within("height", 0, 99, 50)},
+            ],
+            "drop": ["scree"],
+        },
+        {"kind": "materials", "materials": [{"name": "clay", "add": -0.25}]},
+    ],
     "filled": [{"kind": "fill-voids"}],
     "layers": [
         {"kind": "hydrology", "river_area": 1e5},

@@ -19,6 +19,7 @@ from tilescape.datasets.lazy import build, open
 from tilescape.datasets.refining import refine
 from tilescape.ecology.biomes import Biome, Biomes
 from tilescape.ecology.climate import Climate
+from tilescape.ecology.materials.step import GroundMaterial, GroundMaterials
 from tilescape.erosion.coast.step import Waves
 from tilescape.erosion.deposits.fans import Fans
 from tilescape.erosion.deposits.meanders import Meanders
@@ -103,6 +104,8 @@ __all__ = [
     "Fourier",
     "Gradient",
     "Grid",
+    "GroundMaterial",
+    "GroundMaterials",
     "Hybrid",
     "Hydraulic",
     "Hydrology",

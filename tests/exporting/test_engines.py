@@ -166,29 +166,6 @@ def test_weights_made_on_the_fly_are_those_of_the_surface_step(placed, layered, 
     assert_within(weights("unity", tmp_path, manifest), stored * 255, 0.501)
 
 
-@pytest.mark.parametrize("engine", ["unreal", "unity", "godot"])
-@pytest.mark.parametrize("is_baked", [True, False])
-def test_pads_and_roads_have_weights_of_their_own(tmp_path, engine, is_baked):
-    steps = [
-        ts.Pad(centre=(60, -60), radius=20),
-        ts.Road(points=[(60, -60), (150, -90), (220, -200)]),
-    ]
-    world = ts.World(size=(64, 64), cell_size=4)
-    recipe = ts.Recipe(world=world, source=ts.Fbm(amplitude=10), steps=steps)
-    land, out = ts.bake(recipe, tmp_path / "w.zarr"), tmp_path / "out"
-    if is_baked:
-        manifest = ts.export(tmp_path / "w.zarr", out, engine, fit="pad")
-    else:
-        manifest = ts.export(land.compute(), out, engine, fit="pad")
-    maps = np.dstack([MAPS[engine](out, manifest, name) for name in manifest["weights"]])[:64, :64]
-    covers = [cover for channels in manifest["weights"].values() for cover in channels]
-    assert covers == [*COVERS, "pad", "road"]
-    assert_within(maps[..., 6], land.road.values * 255, 0.501)
-    assert_within(maps[..., 5], (land["pad"] * (1 - land.road)).values * 255, 0.501)
-    assert_within(maps.sum(axis=-1), np.full((64, 64), 255), 3)
-    assert maps[..., 5:7].max(axis=(0, 1)).tolist() == [255, 255]
-
-
 def test_the_views_lines_are_the_default(tmp_path):
     world, view = {"size": [64, 64]}, {"snow_line": -9000.0}
     source = {"kind": "fbm", "amplitude": 10.0}

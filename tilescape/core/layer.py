@@ -1,7 +1,7 @@
 """Layers: the variables of a dataset."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -13,6 +13,9 @@ from tilescape.errors import InputError, shown
 
 Patch = dict[str, NDArray[Any]]
 """Arrays by name: mostly the layers of one window."""
+
+TAG = "material_"
+"""How the names of the attributes that define a material begin, and the name of their layer."""
 
 # Far below float32's limit, so that the steps' sums and squares cannot overflow.
 _HIGHEST = 1e12
@@ -30,10 +33,17 @@ class Layer:
     dtype: str = "float32"
     overview: Literal["mean", "max", "min", "first"] = "mean"
     """What an overview keeps of two by two cells. `first` is the north-western one."""
+    tags: tuple[tuple[str, str], ...] = ()
+    """Further attributes, which stay with it."""
 
     @property
     def attributes(self) -> dict[str, str]:
-        return {"units": self.units, "long_name": self.description}
+        return {"units": self.units, "long_name": self.description, **dict(self.tags)}
+
+
+def tags_in(attributes: Mapping[Any, Any]) -> tuple[tuple[str, str], ...]:
+    pairs = ((str(key), str(value)) for key, value in attributes.items())
+    return tuple(sorted(pair for pair in pairs if pair[0].startswith(TAG)))
 
 
 HEIGHT = Layer("height", "m", "height of the ground")

@@ -10,7 +10,7 @@ import xarray as xr
 from tilescape.core.layer import HEIGHT
 from tilescape.core.model import checked
 from tilescape.core.progress import silent
-from tilescape.datasets.frames import Frame, as_dataset, saved_view
+from tilescape.datasets.frames import Frame, as_dataset, saved_recipe
 from tilescape.datasets.temporary_store import storable, temporary_store
 from tilescape.errors import InputError
 from tilescape.exporting.checking import check_export, window_of
@@ -43,14 +43,16 @@ def export(
             raise InputError("cell_size: a store has its own")
         return run_export(FinishedStore.open(store), wanted, silent)
 
-    land, view, needed = as_dataset(store), saved_view(store), layers_read(wanted)
+    land, recipe = as_dataset(store), saved_recipe(store)
     frame = Frame.of(land[HEIGHT.name], cell_size)
     declared = frame.declared(land)
+    needed = layers_read(wanted, declared.values())
     check_export(wanted, frame.grid, list(declared.values()))
     # The heights always count: they are what shows that this is still the store's world.
     if whole := frame.whole_store(land, needed | {HEIGHT.name}):
-        hidden = needed & {layer.name for layer in whole.layers} - declared.keys()
-        return run_export(whole, wanted, silent, hidden=hidden, view=view)
+        stored = {layer.name for layer in whole.layers}
+        hidden = layers_read(wanted, whole.layers) & stored - declared.keys()
+        return run_export(whole, wanted, silent, hidden=hidden, recipe=recipe)
     origin = frame.origin(land, needed) if wanted.format == "roads" else None
     if origin and origin.store and not origin.level:
         # The lines of roads are in no layer, so they come from the store that this is a window of.
@@ -60,4 +62,4 @@ def export(
     arrays = frame.turned(land)
     layers = [storable(one, arrays[name]) for name, one in declared.items() if name in needed]
     with temporary_store(arrays, layers, frame.grid, scratch) as temporary:
-        return run_export(temporary, wanted, silent, view=view)
+        return run_export(temporary, wanted, silent, recipe=recipe)

@@ -13,7 +13,7 @@ import xarray as xr
 
 from tilescape.core.coordinates import grid_of
 from tilescape.core.grid import Grid
-from tilescape.core.layer import HEIGHT, Layer, as_floats
+from tilescape.core.layer import HEIGHT, Layer, as_floats, tags_in
 from tilescape.core.model import AnyModel, Model, rewritten
 from tilescape.core.source import sources_in
 from tilescape.datasets.georeference import crs_of, grid_mapping_of, layer_encoding
@@ -113,6 +113,7 @@ class Frame:
                 str(array.attrs.get("long_name", name)),
                 array.dtype.name,
                 _overview_rule(name, array),
+                tags_in(array.attrs),
             )
             for name, array in self.turned(land).items()
         }

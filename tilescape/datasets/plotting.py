@@ -17,7 +17,7 @@ from tilescape.errors import InputError
 from tilescape.pictures.lineage import readers_of
 from tilescape.pictures.session import RenderSession
 from tilescape.rendering.baked import BakedHeightfield, top_level
-from tilescape.rendering.cover_layers import DRAWN_LAYERS
+from tilescape.rendering.cover_layers import drawn_among
 from tilescape.rendering.heightfield import HeightStats
 from tilescape.rendering.procedural import ProceduralHeightfield
 from tilescape.rendering.view import View
@@ -83,13 +83,13 @@ def session_for(land: xr.Dataset, frame: Frame) -> RenderSession:
 
 
 def _alone(land: xr.Dataset, frame: Frame) -> RenderSession:
-    grid, shown = frame.grid, {layer.name for layer in DRAWN_LAYERS} & frame.turned(land).keys()
+    drawn = drawn_among(frame.declared(land).values())
+    grid, shown = frame.grid, {layer.name for layer in drawn}
     cells, origin = grid.columns * grid.rows, frame.origin(land, shown)
     if origin and origin.store:
         readers = readers_of(origin.store, shown, origin.level)
-        return RenderSession(
-            origin.grid, "", partial(_StoreHeightfield, origin.grid, readers), (), shown
-        )
+        make = partial(_StoreHeightfield, origin.grid, readers, declared=drawn)
+        return RenderSession(origin.grid, "", make, (), shown)
     # A source gives heights alone.
     if origin and origin.source and shown == {HEIGHT.name} and cells > _MOST_EXACT_CELLS:
         return RenderSession(
@@ -101,7 +101,7 @@ def _alone(land: xr.Dataset, frame: Frame) -> RenderSession:
             "select a window, or bake the world and plot its store"
         )
     # Axes show no more than this many cells, so an overview in memory is enough.
-    return RenderSession.of_arrays(frame.layers(land), grid)
+    return RenderSession.of_arrays(frame.layers(land), grid, drawn)
 
 
 def plot(session: RenderSession, view: View, grid: Grid, ax: Axes | None) -> AxesImage:

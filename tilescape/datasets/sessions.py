@@ -12,11 +12,13 @@ import xarray as xr
 
 from tilescape.datasets.frames import Frame, saved_recipe
 from tilescape.datasets.temporary_store import UnseenScratchError, storable, temporary_store
+from tilescape.ecology.materials.definitions import is_material
 from tilescape.pictures import session as sessions
 from tilescape.pictures.lineage import can_be_refined, factor_for
 from tilescape.pictures.session import RenderSession
+from tilescape.refining.cells import LAYERS
 from tilescape.refining.parent import NEEDED, OPTIONAL
-from tilescape.rendering.cover_layers import DRAWN_LAYERS
+from tilescape.rendering.cover_layers import DRAWN_LAYERS, drawn_among
 from tilescape.rendering.view import View
 from tilescape.storage.refine_source import Refine
 
@@ -26,7 +28,8 @@ def lazy_refinement(land: xr.Dataset, frame: Frame) -> RenderSession | None:
     origin = frame.origin(land, ())
     if not (origin and isinstance(origin.source, Refine)):
         return None
-    is_unchanged = frame.origin(land, {one.name for one in DRAWN_LAYERS} & origin.arrays.keys())
+    drawn = {one.name for one in drawn_among([*LAYERS, *origin.source.parent.layers])}
+    is_unchanged = frame.origin(land, drawn & origin.arrays.keys())
     return RenderSession.of_refinement(origin.source, frame.grid) if is_unchanged else None
 
 
@@ -35,15 +38,13 @@ def session_of(land: xr.Dataset, frame: Frame, scratch: Any, view: View) -> Iter
     if session := lazy_refinement(land, frame):
         yield session
         return
-    present = frame.turned(land)
+    present, declared = frame.turned(land), frame.declared(land)
     # The renderer reads every layer as float32, and halves it by its own rule.
-    layers = {
-        one.name: replace(one, dtype="float32") for one in DRAWN_LAYERS if one.name in present
-    }
+    drawn = *DRAWN_LAYERS, *filter(is_material, declared.values())
+    layers = {one.name: replace(one, dtype="float32") for one in drawn if one.name in present}
     # Only a store can be refined.
     is_refined = factor_for(view, frame.grid) > 1 and can_be_refined(present)
     if is_refined:
-        declared = frame.declared(land)
         for name in (name for name in (*NEEDED, *OPTIONAL) if name in present):
             layers[name] = storable(declared[name], present[name])
     if store := frame.whole_store(land, layers):
@@ -61,5 +62,5 @@ def session_of(land: xr.Dataset, frame: Frame, scratch: Any, view: View) -> Iter
             else:
                 # No recipe's digest stands for the sea level and the seed, which pictures show.
                 session = replace(session, identity=f"{frame.grid} {session.identity}")
-        session = session or RenderSession.of_arrays(frame.layers(land), frame.grid)
+        session = session or RenderSession.of_arrays(frame.layers(land), frame.grid, drawn)
         yield session.within_parents(saved_recipe(land))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,17 @@ class EarlierExport:
                 tiles = [one for one in update["tiles"] if set(one["layers"]) & set(layers)]
                 return cls(found, np.reshape([one["bounds"] for one in tiles], (-1, 4)))
         return None
+
+    def with_belts(self, belts: list[float] | None) -> EarlierExport:
+        """Return this, with all of the land changed if the belts of its materials have moved."""
+        if self.manifest.get("belts") == belts:
+            return self
+        logging.getLogger("tilescape").warning(
+            "the lowest or highest point has changed, so every tile's materials do: to hold them, "
+            "give the recipe's [view] belts = %s",
+            self.manifest.get("belts"),
+        )
+        return replace(self, changed=np.array([[-np.inf, -np.inf, np.inf, np.inf]]))
 
     def shows(self, window: Window) -> bool:
         """Say whether a window of any level is as it was."""

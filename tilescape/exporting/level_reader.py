@@ -2,34 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tilescape.analysis.local import gradient, normal_of
 from tilescape.analysis.surface import Surface
 from tilescape.core.grid import Floats, Grid, Window
-from tilescape.core.layer import Layer
+from tilescape.core.layer import HEIGHT, Layer
+from tilescape.core.model import checked
+from tilescape.exporting.colouring import Colouring
 from tilescape.formats.writers.bands import Pixels
-from tilescape.shaping.earthworks import PAD, ROAD
+from tilescape.recipes.export_options import Export
+from tilescape.storage.finished import FinishedStore
 from tilescape.storage.tiles import Tiles
 from tilescape.tiling.readers import Computed, read_padded
 
+if TYPE_CHECKING:
+    from tilescape.rendering.cover_materials import Material
+
 SURFACE_LAYERS = tuple(layer.name for layer in Surface.layers)
-MADE_GROUND = PAD, ROAD
-"""Masks that take their share of the ground from those, where a world has them."""
+# In cells: a crest is measured over 6, and one more is read between cells.
+_MATERIALS_HALO = 7
 
 
 @dataclass(frozen=True, eq=False)
 class LevelReader:
-    """Reads values, slopes and texture weights. Windows must lie inside the world."""
+    """Reads values, slopes, texture weights and colours. Windows must lie inside the world."""
 
     stored: Mapping[str, Tiles]
     layer: Layer
     """The layer that is exported."""
     surface: Surface
     """The step that computes the weights, if the store has none."""
+    colouring: Colouring
 
     @property
     def grid(self) -> Grid:
@@ -45,15 +53,19 @@ class LevelReader:
 
     @property
     def covers(self) -> tuple[str, ...]:
-        """The names of the weights. A user's own layer that is called `road` is not one."""
-        layers = [tiles.layer for tiles in self.stored.values()]
-        return *SURFACE_LAYERS, *(layer.name for layer in MADE_GROUND if layer in layers)
+        return SURFACE_LAYERS
+
+    @property
+    def materials(self) -> tuple[Material, ...]:
+        """Those that the land can have, from the bottom up."""
+        return self.colouring.materials
 
     @property
     def halo(self) -> int:
-        """How many cells around a window its slopes and weights read."""
+        """How many cells around a window its slopes, weights and colours read."""
         (stage,) = self.surface.stages(self.grid, self.stored)
-        return max(1, *(-one.column for one in stage.needs(self.grid.tile_at(0, 0, 1)).values()))
+        needs = stage.needs(self.grid.tile_at(0, 0, 1)).values()
+        return max(_MATERIALS_HALO, *(-one.column for one in needs))
 
     def values(self, window: Window) -> Pixels:
         return self.stored[self.layer.name](window)[self.layer.name]
@@ -65,16 +77,47 @@ class LevelReader:
         else:
             (stage,) = self.surface.stages(self.grid, self.stored)
             patch = Computed.of(stage, self.stored)(window)
-        shares = [patch[name] for name in SURFACE_LAYERS]
-        for name in self.covers[len(shares) :]:
-            mask = self.stored[name](window)[name]
-            shares = [*(share * (1 - mask) for share in shares), mask * sum(shares)]
-        return np.stack(shares, axis=-1)
+        return np.stack([patch[name] for name in SURFACE_LAYERS], axis=-1)
+
+    def material_weights(self, window: Window) -> Floats:
+        """Return the share of each of `materials`, over (y, x, material). A void has none."""
+        return self.colouring.weights(window)
+
+    def colours(self, window: Window) -> Pixels:
+        """Return the ground's colour with no light, as sRGB bytes over (y, x, 3)."""
+        return self.colouring.colours(window)
 
     def slopes(self, window: Window) -> Floats:
         """Return the rise a metre to the east and to the north, over (y, x, 2)."""
         around = read_padded(lambda part: {"": self.values(part).astype("f4")}, window.grown(1))
         return np.stack(gradient(around[""], self.grid.cell_size), axis=-1)
+
+
+def level_readers(
+    store: FinishedStore,
+    export: Export | None = None,
+    hidden: Collection[str] = (),
+    recipe: Mapping[str, Any] | None = None,
+) -> list[LevelReader]:
+    """Return a reader for each level of a store, of its heights or else of an export's layer.
+
+    A dataset of the store may differ from it: `hidden` names layers to ignore, and `recipe`
+    replaces the store's own.
+    """
+    recipe = store.attributes["recipe"] if recipe is None else recipe
+    lines = {"snow_line": export.snow_line, "water_level": export.shore_line} if export else {}
+    changes = {key: line for key, line in lines.items() if line is not None}
+    view = {"water_level": store.levels[0].sea_level, **recipe.get("view", {}), **changes}
+    keys = {"snow_line": view.get("snow_line"), "shore_line": view["water_level"]}
+    surface = checked(Surface, {key: line for key, line in keys.items() if line is not None})
+
+    layers = {layer.name: layer for layer in store.layers if layer.name not in hidden}
+    colouring = Colouring(store, tuple(layers), recipe, changes)
+    layer = layers[export.layer if export else HEIGHT.name]
+    return [
+        LevelReader({x: store.tiles(n, layers[x]) for x in layers}, layer, surface, colouring)
+        for n in range(len(store.levels))
+    ]
 
 
 def unit_normals(slopes: Floats) -> Floats:

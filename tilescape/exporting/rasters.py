@@ -18,10 +18,15 @@ from tilescape.formats.writers.png import Png
 from tilescape.formats.writers.raw import Raw, sidecar
 
 _STRIP = 8 * BLOCK
+_Read = Callable[[LevelReader, Window], Pixels]
 
 
 def write_geotiff(job: ExportJob) -> dict[str, Any]:
-    codec = GeoTiff(job.reader.layer, job.export.compression)
+    return write_levels(job, GeoTiff(job.reader.layer, job.export.compression), LevelReader.values)
+
+
+def write_levels(job: ExportJob, codec: GeoTiff, read: _Read) -> dict[str, Any]:
+    """Write a GeoTIFF of what `read` gives of the job's window, and of its overviews."""
     windows = overviews(job.window, job.levels, BLOCK)
     strips = [
         (level, window.overlap(Window(window.grid, column, row, _STRIP, BLOCK)))
@@ -29,15 +34,17 @@ def write_geotiff(job: ExportJob) -> dict[str, Any]:
         for row in range(window.row, window.row + window.rows, BLOCK)
         for column in range(window.column, window.column + window.columns, _STRIP)
     ]
-    blocks = job.run(_encode_strip, (codec, job.levels), strips, len(strips))
+    blocks = job.run(_encode_strip, (codec, read, job.levels), strips, len(strips))
     with job.draft.open(job.name) as file:
         codec.write(file, [own_grid(window) for window in windows], chain.from_iterable(blocks))
     return {"overviews": len(windows) - 1}
 
 
-def _encode_strip(shared: tuple[GeoTiff, list[LevelReader]], strip: tuple[int, Any]) -> list[bytes]:
-    (codec, levels), (level, window) = shared, strip
-    return codec.encode(levels[level].values(window))
+def _encode_strip(
+    shared: tuple[GeoTiff, _Read, list[LevelReader]], strip: tuple[int, Any]
+) -> list[bytes]:
+    (codec, read, levels), (level, window) = shared, strip
+    return codec.encode(read(levels[level], window))
 
 
 def write_png16(job: ExportJob) -> dict[str, Any]:

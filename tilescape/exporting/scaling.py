@@ -49,7 +49,7 @@ def scale_of(job: ExportJob, shown: Window, real: bool = False) -> Scale:
     export, reader = job.export, job.reader
     parts = [part for part, _ in shown.pieces()]
     # The range is the whole world's, so that windows which are exported apart fit together.
-    low, high, voids = _value_range(job, parts, everywhere=not (real or export.height_range))
+    low, high, voids = value_range(job, parts, everywhere=not (real or export.height_range))
     if low > high:
         raise InputError(f"there are only voids in this part of {reader.layer.name}")
     if export.height_range:
@@ -75,9 +75,7 @@ def scale_of(job: ExportJob, shown: Window, real: bool = False) -> Scale:
     return Scale(low, high, void if voids else None, real)
 
 
-def _value_range(
-    job: ExportJob, parts: list[Window], everywhere: bool
-) -> tuple[float, float, bool]:
+def value_range(job: ExportJob, parts: list[Window], everywhere: bool) -> tuple[float, float, bool]:
     """Return the least and greatest value, and whether `parts` have voids."""
     regions = [job.reader.grid.whole] if everywhere else parts
     blocks = [

@@ -19,7 +19,7 @@ from tilescape.refining.cells import LAYERS
 from tilescape.refining.parent import NEEDED
 from tilescape.rendering.baked import BakedHeightfield, Readers
 from tilescape.rendering.cache import Cache
-from tilescape.rendering.cover_layers import DRAWN_LAYERS
+from tilescape.rendering.cover_layers import drawn_among
 from tilescape.rendering.nesting import ComputedHeightfield
 from tilescape.rendering.view import MAX_REFINE, View
 from tilescape.storage.finished import FinishedStore
@@ -38,9 +38,8 @@ def readers_of(
 ) -> Readers:
     """Return the readers of some layers of a store, and of its bounds, from level `first` up."""
     levels = range(first, len(store.levels))
-    stacks = {
-        one: [store.tiles(n, one) for n in levels] for one in DRAWN_LAYERS if one.name in names
-    }
+    drawn = (one for one in drawn_among(store.layers) if one.name in names)
+    stacks = {one: [store.tiles(n, one) for n in levels] for one in drawn}
     if bounded:
         stacks |= {layer: store.bounds(layer)[first:] for layer in BOUNDS}
     return {(layer.name, n): one for layer in stacks for n, one in enumerate(stacks[layer])}
@@ -92,7 +91,7 @@ class Lineage:
     def parents(self, cache: Cache) -> list[BakedHeightfield]:
         stores = (source.parent for source in self.sources)
         return [
-            BakedHeightfield(one.levels[0], readers_of(one, _names(one.layers)), cache)
+            BakedHeightfield(one.levels[0], readers_of(one, _names(one.layers)), cache, one.layers)
             for one in stores
         ]
 
@@ -129,8 +128,7 @@ def _is_within(grid: Grid, parent: Grid) -> bool:
 
 def _computed(source: Refine, most: int, seed: int, cache: Cache) -> Iterator[ComputedHeightfield]:
     """Yield a source's levels, at the factors from 2 to `most`."""
-    names = _names([*LAYERS, *source.parent.layers])
-    layers = [layer for layer in DRAWN_LAYERS if layer.name in names]
+    layers = drawn_among([*LAYERS, *source.parent.layers])
     for level in range(1, most.bit_length()):
         finer = source.model_copy(update={"factor": 1 << level})
         grid = replace(finer.grid_in(World()), seed=seed)

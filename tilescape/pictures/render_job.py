@@ -21,7 +21,7 @@ from tilescape.rendering.view import DEFAULT_SIZE, View, changed
 from tilescape.storage.paths import Place, check_writable, is_file
 from tilescape.version import __version__
 
-_MAP_KEYS = {"palette", "water_level", "flowing_water", "snow_line", "strata", "exposure"}
+_MAP_KEYS = {"palette", "water_level", "flowing_water", "snow_line", "belts", "strata", "exposure"}
 
 
 def view_of(saved: Mapping[str, Any], changes: Mapping[str, Any]) -> View:

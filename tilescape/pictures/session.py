@@ -12,8 +12,9 @@ import numpy as np
 
 from tilescape.analysis.bounds import ABOVE_GROUND
 from tilescape.core.grid import Floats, Grid, Window
-from tilescape.core.layer import HEIGHT
+from tilescape.core.layer import HEIGHT, Layer
 from tilescape.core.progress import Report, silent
+from tilescape.ecology.materials.definitions import is_material
 from tilescape.erosion.hydraulic import WATER
 from tilescape.errors import InputError, shown
 from tilescape.pictures.lineage import Lineage, can_be_refined, factor_for, readers_of, sources_of
@@ -124,7 +125,8 @@ class RenderSession:
         bounded = not any(layer.name in held - drawn for layer in ABOVE_GROUND)
         readers = readers_of(store, drawn, bounded=bounded)
         grid, identity = store.levels[0], f"{store.digests} {sorted(drawn)}"
-        session = cls(grid, identity, partial(BakedHeightfield, grid, readers), (), drawn)
+        make = partial(BakedHeightfield, grid, readers, declared=store.layers)
+        session = cls(grid, identity, make, (), drawn)
         session = replace(session, lineage=Lineage(store=store if can_be_refined(drawn) else None))
         return session.within_parents(store.attributes["recipe"])
 
@@ -138,18 +140,20 @@ class RenderSession:
         return cls(grid, f"{grid} {table}", None, (), names, lineage=Lineage(sources))
 
     @classmethod
-    def of_arrays(cls, layers: Mapping[str, Any], grid: Grid) -> RenderSession:
+    def of_arrays(
+        cls, layers: Mapping[str, Any], grid: Grid, declared: Collection[Layer] = ()
+    ) -> RenderSession:
         """Compute some Dask arrays, and hold them in each worker's memory: if they are large, as
         an overview."""
-        drawn = {one: layers[one.name] for one in DRAWN_LAYERS if one.name in layers}
+        own = list(filter(is_material, declared))
+        drawn = {one: layers[one.name] for one in (*DRAWN_LAYERS, *own) if one.name in layers}
         while grid.columns * grid.rows > MOST_HELD_CELLS:
             drawn = {one: lazy_halved(values, one.overview) for one, values in drawn.items()}
             grid = grid.halved()
         arrays = {one.name: values for one, values in drawn.items()}
-        identity = f"{grid} {[values.name for values in arrays.values()]}"
-        return cls(
-            grid, identity, partial(BakedHeightfield.in_memory, grid), (arrays,), set(arrays)
-        )
+        identity = f"{grid} {[values.name for values in arrays.values()]} {own}"
+        make = partial(BakedHeightfield.in_memory, grid, declared=own)
+        return cls(grid, identity, make, (arrays,), set(arrays))
 
     @classmethod
     def of_source(cls, recipe: Recipe) -> RenderSession:
@@ -182,6 +186,11 @@ class RenderSession:
             raise InputError(f"refine: {cause}")
         if not self.endless:
             _log.warning("the ground near the camera is smooth: %s", cause)
+
+    def mapped_land(self) -> Heightfield:
+        """Return, in this process, the land that a map of a store shows."""
+        cache = Cache(int(self.cache * 2**20))
+        return _WorkerState(self.grid, self.lineage, self.make, cache).land(1, blend=False)
 
     @cached_property
     def _state(self) -> Any:

@@ -9,6 +9,7 @@ from tilescape.core.layer_field import LayerField
 from tilescape.core.model import by_kind
 from tilescape.ecology.biomes import Biomes
 from tilescape.ecology.climate import Climate
+from tilescape.ecology.materials.step import GroundMaterials
 from tilescape.erosion.coast.step import Waves
 from tilescape.erosion.deposits.fans import Fans
 from tilescape.erosion.deposits.meanders import Meanders
@@ -122,5 +123,6 @@ STEPS = by_kind(
     Occlusion,
     Distance,
     Surface,
+    GroundMaterials,
     Playability,
 )

@@ -23,6 +23,7 @@ Format = Literal[
     "terrain-rgb",
     "terrarium",
     "glb",
+    "colour",
     "scatter",
     "rivers",
     "lakes",
@@ -32,6 +33,8 @@ Format = Literal[
 FORMATS: tuple[str, ...] = get_args(Format)
 ENGINE_FORMATS = ("unreal", "unity", "godot")
 WEB_FORMATS = ("terrain-rgb", "terrarium")
+COLOURED_FORMATS = (*ENGINE_FORMATS, "glb", "colour")
+"""Those that show the land's materials."""
 
 _Start = Annotated[int, Field(ge=0)]
 _Value = Annotated[float, Field(ge=-1e30, le=1e30)]
@@ -48,12 +51,12 @@ _SUFFIXES = {
 _ONLY_FOR = {
     "height_range": ("png16", "r16", "unreal", "unity"),
     "void_height": ("png16", "r16", "exr", *ENGINE_FORMATS, *WEB_FORMATS),
-    "compression": ("geotiff",),
+    "compression": ("geotiff", "colour"),
     "fit": ENGINE_FORMATS,
     "size": ENGINE_FORMATS,
     "tile_size": (*ENGINE_FORMATS, *WEB_FORMATS),
-    "snow_line": (*ENGINE_FORMATS, "glb"),
-    "shore_line": (*ENGINE_FORMATS, "glb"),
+    "snow_line": COLOURED_FORMATS,
+    "shore_line": COLOURED_FORMATS,
     "tiling": WEB_FORMATS,
     "location": WEB_FORMATS,
     "base_url": WEB_FORMATS,
@@ -172,6 +175,14 @@ class Export(Model):
             )
         return url
 
+    def _check_colour(self, suffix: str) -> None:
+        if suffix not in ("", ".png", ".tif", ".tiff"):
+            raise ValueError(f"output: a colour map is a .png or a .tif, not a {suffix}")
+        if self.layer != "height":
+            raise ValueError("layer: a colour map shows the materials, and not one layer")
+        if self.compression != "deflate" and not suffix.startswith(".tif"):
+            raise ValueError("compression is for a .tif")
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         for name, formats in _ONLY_FOR.items():
@@ -180,7 +191,9 @@ class Export(Model):
                 raise ValueError(f"{name} is for {', '.join(formats)}, and not for {self.format}")
         suffix = PurePath(self.output).suffix.lower()
         is_usual = (self.format, suffix) == ("flow", ".png")
-        if _SUFFIXES.get(suffix, self.format) != self.format and not is_usual:
+        if self.format == "colour":
+            self._check_colour(suffix)
+        elif _SUFFIXES.get(suffix, self.format) != self.format and not is_usual:
             raise ValueError(
                 f"output: {suffix} names a {_SUFFIXES[suffix]} file, not {self.format}"
             )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from tilescape.analysis.bounds import (
 from tilescape.core.grid import Doubles, Floats, Grid, Window
 from tilescape.core.layer import HEIGHT, Layer, Patch
 from tilescape.core.overviews import covered, halve
+from tilescape.ecology.materials.definitions import is_material
 from tilescape.erosion.hydraulic import WATER
 from tilescape.kernels.exact_math import larger
 from tilescape.kernels.jit import kernel
@@ -30,6 +32,7 @@ from tilescape.rendering.cover_layers import (
     DRAWN_LAYERS,
     channels_of,
     drawn_surface,
+    fields_in,
     surface_layers,
 )
 from tilescape.rendering.heightfield import Box, Bridge, Heightfield, HeightStats
@@ -51,19 +54,24 @@ class BakedHeightfield(Heightfield):
 
     endless = False
 
-    def __init__(self, grid: Grid, readers: Readers, cache: Cache) -> None:
+    def __init__(
+        self, grid: Grid, readers: Readers, cache: Cache, declared: Iterable[Layer] = ()
+    ) -> None:
+        """Of the `declared` layers, only those of materials matter."""
         self.grid, self.cache, self._readers = grid, cache, readers
-        self._layers = [layer for layer in DRAWN_LAYERS if (layer.name, 0) in readers]
-        self.names: list[str] = [layer.name for layer in self._layers]
-        self._surface_layers = surface_layers(self._layers)
+        drawn = *DRAWN_LAYERS, *filter(is_material, declared)
+        self.layers: list[Layer] = [layer for layer in drawn if (layer.name, 0) in readers]
+        self.names: list[str] = [layer.name for layer in self.layers]
+        self._surface_layers = surface_layers(self.layers)
         # Bounds are small and slow to recompute, so they have a cache that pages cannot fill.
         self._bounds, self._blocks = Cache(_BOUNDS_CACHE_BYTES), blocks_of(grid)
 
     @classmethod
-    def in_memory(cls, grid: Grid, layers: Patch, cache: Cache) -> BakedHeightfield:
-        return cls(
-            grid, {(name, 0): partial(_sliced, name, layers[name]) for name in layers}, cache
-        )
+    def in_memory(
+        cls, grid: Grid, layers: Patch, cache: Cache, declared: Iterable[Layer] = ()
+    ) -> BakedHeightfield:
+        readers = {(name, 0): partial(_sliced, name, layers[name]) for name in layers}
+        return cls(grid, readers, cache, declared)
 
     @cached_property
     def stats(self) -> HeightStats:
@@ -74,7 +82,7 @@ class BakedHeightfield(Heightfield):
         if np.isnan(heights).all():
             return HeightStats(0.0, 0.0, 0.0, np.inf)
         # The bounds know nothing of the surface of rivers.
-        step = np.inf if WATER_DEPTH in self._layers else steepest.max()
+        step = np.inf if WATER_DEPTH in self.layers else steepest.max()
         found = np.nanmin(lowest), np.nanmedian(heights), np.nanmax(highest), step
         return HeightStats(*map(float, found))
 
@@ -91,12 +99,12 @@ class BakedHeightfield(Heightfield):
     def cover(
         self, level: int, column: int, row: int, side: int, flowing_water: float | None
     ) -> Patch:
-        along, cell = np.arange(-1, side + 1), self.grid.cell_size
-        cells = self._grid(HEIGHT, level), column + along, row + along
+        cells = Window(self._grid(HEIGHT, level), column, row, side, side).grown(1)
+        cell, fields = self.grid.cell_size, fields_in(self.layers)
         patch = {
-            one.name: _picked(partial(self._read, one, level), *cells)
-            for one in self._layers
-            if flowing_water or one != WATER
+            one.name: _around(partial(self._read, one, level), cells)
+            for one in self.layers
+            if (flowing_water or one != WATER) and (one.name in fields or not is_material(one))
         }
         return channels_of(patch, cell * 2.0**level, cell, flowing_water)
 
@@ -110,7 +118,7 @@ class BakedHeightfield(Heightfield):
         return _maxima(partial(self._surface, 0), self.grid, 1, _REACH, boxes)
 
     def bridges(self, x: float, y: float) -> list[Bridge]:
-        if not {BRIDGE, ROAD} <= set(self._layers):
+        if not {BRIDGE, ROAD} <= set(self.layers):
             return []
         levels = [self._grid(BRIDGE, level) for level in range(top_level(self.grid) + 1)]
         mask = marked_cells(partial(self._read, BRIDGE), levels, (x, y))
@@ -181,6 +189,18 @@ def _sliced(name: str, values: Any, window: Window) -> Patch:
 
 def _picked(read: Callable[[Window], Floats], grid: Grid, columns: Any, rows: Any) -> Floats:
     return picked(lambda *at: read(Window(grid, *at)), (grid.columns, grid.rows), columns, rows)
+
+
+def _around(read: Callable[[Window], Floats], window: Window) -> Floats:
+    """Read a window that may overhang. An open edge is repeated, and a wrapped world goes on."""
+    grid, across, down = window.grid, np.arange(window.columns), np.arange(window.rows)
+    if not grid.wrap:
+        return _picked(read, grid, window.column + across, window.row + down)
+    once = replace(window, columns=min(len(across), grid.columns), rows=min(len(down), grid.rows))
+    values = np.empty(once.shape, np.float32)
+    for piece, place in once.pieces():
+        values[place] = read(piece)
+    return values.take(down, 0, mode="wrap").take(across, 1, mode="wrap")
 
 
 def _maxima(

@@ -6,6 +6,7 @@ from tilescape.kernels.hashing import axis_key, point_hash, remixed
 from tilescape.kernels.jit import inline, kernel
 from tilescape.rendering.cells import Vector
 from tilescape.rendering.colour import Colour, mix, plus, scaled, smoothstep, times, unit
+from tilescape.rendering.cover_style import GroundStyle
 from tilescape.rendering.ground_litter import (
     Approach,
     Blade,
@@ -15,7 +16,7 @@ from tilescape.rendering.ground_litter import (
     stone_hit,
 )
 from tilescape.rendering.palettes import Palette
-from tilescape.rendering.surface import GroundStyle, SurfacePoint
+from tilescape.rendering.surface import SurfacePoint
 from tilescape.rendering.texture import antialias_weight, noise
 
 NEAR = 3.0
@@ -152,7 +153,7 @@ def close_up(
     From further off they fade into those of `far`.
     """
     strength = min(ground.bump, 1.0) * (1.0 - smoothstep(0.5 * NEAR, NEAR, footprint))
-    (plants, rock, scree, gravel, paved), palette = far.makeup, ground.palette
+    (plants, rock, scree, gravel, paved, sward, _), palette = far.makeup, ground.palette
     mottle, bump_x, bump_y = _mottle(point, footprint)
     rough = 0.03 - 0.02 * paved + 0.035 * (plants + scree) + 0.075 * rock
     normal = plus(far.normal, (-rough * bump_x, -rough * bump_y, 0.0))
@@ -183,7 +184,7 @@ def close_up(
 
     grassy = antialias_weight(2.5 * footprint) * smoothstep(0.0, 0.3, plants)
     if grassy > 0.0:
-        density = plants * plants * palette.sward
+        density = plants * sward
         approach = approach_of(point, ray, far.slope, _GRASS_FALL)
         blade = _grass(approach, footprint, _GRASS_HEIGHT * (0.5 + 0.5 * plants), density)
         if blade.height > stone.height:

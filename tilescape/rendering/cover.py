@@ -11,7 +11,14 @@ import numpy as np
 from tilescape.kernels.jit import inline, kernel
 from tilescape.kernels.pointers import pointer
 from tilescape.rendering.colour import Colour, mix, smoothstep
-from tilescape.rendering.cover_pages import CHANNEL_COUNT, CHANNELS_AT, SIDE
+from tilescape.rendering.cover_pages import (
+    CHANNEL_COUNT,
+    CHANNELS_AT,
+    FIELD_BYTES,
+    FIELD_UNIT,
+    FIELDS_AT,
+    SIDE,
+)
 from tilescape.rendering.paging import COVER, PAGE, PAGE_BITS, PageTable, page_key, page_of
 
 
@@ -66,6 +73,19 @@ class Works(NamedTuple):
     bridge: float
 
 
+class Life(NamedTuple):
+    forest: float
+    warmth: float
+    humidity: float
+    """A half where as much rain falls as could evaporate."""
+
+
+class Beds(NamedTuple):
+    river: float
+    lake: float
+    marsh: float
+
+
 class Cover(NamedTuple):
     """All values but those of `relief` are from 0 to 1."""
 
@@ -76,6 +96,8 @@ class Cover(NamedTuple):
     blanket: Blanket
     refined: Refined
     works: Works
+    life: Life
+    beds: Beds
 
 
 class CoverPyramid(NamedTuple):
@@ -107,14 +129,22 @@ def _three_channels(values: Any, at: int, dx: float, dy: float) -> Colour:
     )
 
 
-@kernel
-def _on_level(pyramid: CoverPyramid, level: int, east: float, south: float) -> Cover:
+@inline
+def _located(
+    pyramid: CoverPyramid, level: int, east: float, south: float
+) -> tuple[int, int, float, float]:
+    """Return a position's page, its cell in that, and how far east and south of the cell it is."""
     scale = math.ldexp(1.0, -level)
     x = max((east / pyramid.cell_size + 0.5) * scale - 0.5, pyramid.first)
     y = max((south / pyramid.cell_size + 0.5) * scale - 0.5, pyramid.first)
     i, j = math.floor(x), math.floor(y)
     page = page_of(pyramid.pages, page_key(COVER, level, i >> PAGE_BITS, j >> PAGE_BITS))
-    at, dx, dy = (j & PAGE - 1) * SIDE + (i & PAGE - 1), x - i, y - j
+    return page, (j & PAGE - 1) * SIDE + (i & PAGE - 1), x - i, y - j
+
+
+@kernel
+def _on_level(pyramid: CoverPyramid, level: int, east: float, south: float) -> Cover:
+    page, at, dx, dy = _located(pyramid, level, east, south)
     relief = pointer(page, np.float32, 3 * SIDE * SIDE)
     first = page + CHANNELS_AT + CHANNEL_COUNT * at
     channels = pointer(first, np.uint8, CHANNEL_COUNT * (SIDE * SIDE - at))
@@ -130,18 +160,41 @@ def _on_level(pyramid: CoverPyramid, level: int, east: float, south: float) -> C
         Blanket(*_three_channels(channels, 9, dx, dy)),
         Refined(*_three_channels(channels, 12, dx, dy)),
         Works(*_three_channels(channels, 15, dx, dy)),
+        Life(*_three_channels(channels, 18, dx, dy)),
+        Beds(*_three_channels(channels, 21, dx, dy)),
     )
+
+
+@inline
+def _levels(pyramid: CoverPyramid, footprint: float) -> tuple[int, float]:
+    """Return the level for a pixel, and the share that is taken from the next coarser one."""
+    cells = 0.62 * footprint / pyramid.cell_size
+    fraction, level = math.frexp(max(cells, min(cells * pyramid.coarsening, 0.5)))
+    share = smoothstep(0.7, 1.0, fraction) if pyramid.finest <= level < pyramid.coarsest else 0.0
+    return min(max(level, pyramid.finest), pyramid.coarsest), share
+
+
+@kernel
+def field_at(
+    pyramid: CoverPyramid, field: int, east: float, south: float, footprint: float
+) -> float:
+    """Return one of the fields of a user's materials, filtered as the cover is."""
+    (level, share), total = _levels(pyramid, footprint), 0.0
+    for coarser in range(1 + (share > 0.0)):
+        page, at, dx, dy = _located(pyramid, level + coarser, east, south)
+        plane = pointer(page + FIELDS_AT + FIELD_BYTES * field, np.int16, SIDE * SIDE)
+        total += (share if coarser else 1.0 - share) * _bilinear(plane, at, 1, dx, dy)
+    return total / FIELD_UNIT
 
 
 @inline
 def cover_at(pyramid: CoverPyramid, east: float, south: float, footprint: float) -> Cover:
     """Return the cover, filtered for a pixel that is `footprint` metres wide."""
-    cells = 0.62 * footprint / pyramid.cell_size
-    fraction, level = math.frexp(max(cells, min(cells * pyramid.coarsening, 0.5)))
-    near = _on_level(pyramid, min(max(level, pyramid.finest), pyramid.coarsest), east, south)
-    if fraction < 0.7 or not pyramid.finest <= level < pyramid.coarsest:
+    level, share = _levels(pyramid, footprint)
+    near = _on_level(pyramid, level, east, south)
+    if share == 0.0:
         return near
-    far, share = _on_level(pyramid, level + 1, east, south), smoothstep(0.7, 1.0, fraction)
+    far = _on_level(pyramid, level + 1, east, south)
     return Cover(
         Relief(*mix(near.relief, far.relief, share)),
         Shelter(*mix(near.shelter, far.shelter, share)),
@@ -150,4 +203,6 @@ def cover_at(pyramid: CoverPyramid, east: float, south: float, footprint: float)
         Blanket(*mix(near.blanket, far.blanket, share)),
         Refined(*mix(near.refined, far.refined, share)),
         Works(*mix(near.works, far.works, share)),
+        Life(*mix(near.life, far.life, share)),
+        Beds(*mix(near.beds, far.beds, share)),
     )

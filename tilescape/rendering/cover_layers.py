@@ -1,5 +1,6 @@
 """Turn a land's layers into what covers its ground: soil, water, ice and roads, from 0 to 1."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,10 @@ import numpy as np
 from tilescape.analysis.bounds import ABOVE_GROUND, surface_of
 from tilescape.analysis.surface import Surface
 from tilescape.core.grid import Floats
-from tilescape.core.layer import HEIGHT, Layer, Patch
+from tilescape.core.layer import HEIGHT, TAG, Layer, Patch
+from tilescape.ecology.biomes import BIOME, FOREST, Biome
+from tilescape.ecology.materials.definitions import definitions_in, is_material
+from tilescape.ecology.water_balance import PRECIPITATION, TEMPERATURE, evaporative_demand
 from tilescape.erosion.geology import SILT, TALUS
 from tilescape.erosion.hydraulic import DEPOSIT, WATER, WEAR
 from tilescape.erosion.ice.step import ICE
@@ -17,18 +21,22 @@ from tilescape.refining.cells import BARE_ROCK, LOOSE_ROCK, WATER_DEPTH
 from tilescape.shaping.earthworks import BRIDGE, PAD, ROAD
 
 WORKS = ROAD, PAD, BRIDGE
+CLIMATE = PRECIPITATION, TEMPERATURE
 MASKS = tuple(layer for layer in Surface.layers if layer.name != "grass")
 DRAWN_LAYERS = (
     *(HEIGHT, LAKE_DEPTH, RIVER, DRAINAGE_AREA, WATER, ICE),
     *(TALUS, SILT, WEAR, DEPOSIT, DUNE, *MASKS),
     *(WATER_DEPTH, BARE_ROCK, LOOSE_ROCK, *WORKS),
+    *(*CLIMATE, BIOME, FOREST),
 )
-"""The layers that a picture uses, where the land has them."""
+"""The layers that a picture uses, where the land has them, besides those of materials."""
 
 SURFACE = "surface"
 """The name, among the channels, of the heights that rays meet."""
 HALF_DEPTH = 8.0
 """The metres of `water_depth` at which its channel reaches a half."""
+COLDEST, WARMEST = -28.0, 12.0
+"""The temperatures at which the channel `warmth` is 0 and 1. Beyond them nothing changes."""
 
 # The thicknesses, in metres, at which the channels `ice` and `dune` reach a half.
 _HALF_ICE = 20.0
@@ -37,6 +45,17 @@ _HALF_DUNE = 1.0
 _WIDTH_TO_DEPTH = 25.0
 # In metres: as a refined land's cells shrink from this, its rivers narrow to their true width.
 _COARSE_CELL = 30.0
+
+
+def drawn_among(layers: Iterable[Layer]) -> list[Layer]:
+    """Return those of a land's layers that pictures use."""
+    names = {layer.name for layer in DRAWN_LAYERS}
+    return [layer for layer in layers if layer.name in names or is_material(layer)]
+
+
+def fields_in(layers: Iterable[Layer]) -> list[str]:
+    """Return the names of the layers that hold materials' fields, in their order in a page."""
+    return [one.layer.name for one in definitions_in(layers).values() if one.has_field]
 
 
 def surface_layers(present: list[Layer]) -> list[Layer]:
@@ -65,17 +84,18 @@ def channels_of(patch: Patch, cell: float, own_cell: float, flowing_water: float
     what there would be on a steep slope.
     """
     channels = {SURFACE: _inner(drawn_surface(patch))}
-    channels |= _soils(patch, own_cell) | _lakes_and_rivers(patch, cell)
+    channels |= _soils(patch, own_cell) | _lakes_and_rivers(patch, cell, own_cell) | _life(patch)
     if WATER_DEPTH.name in patch:
-        _add_refined(channels, patch, cell)
+        _add_refined(channels, patch, cell, own_cell)
     if flowing_water and WATER.name in patch:
         _add_flowing_water(channels, patch[WATER.name] / np.float32(flowing_water))
     if DUNE.name in patch:
         channels["dune"] = _saturating(_inner(patch[DUNE.name]), _HALF_DUNE)
     if ICE.name in patch:
         _add_ice(channels, patch)
-    masks = (BARE_ROCK, LOOSE_ROCK, *WORKS)
-    return channels | {one.name: _inner(patch[one.name]) for one in masks if one.name in patch}
+    masks = {one.name for one in (BARE_ROCK, LOOSE_ROCK, *WORKS, FOREST)}
+    copied = (name for name in patch if name in masks or name.startswith(TAG))
+    return channels | {name: _inner(patch[name]) for name in copied}
 
 
 def _inner(values: Any) -> Any:
@@ -99,13 +119,37 @@ def _soils(patch: Patch, cell_size: float) -> Patch:
     return soils | ({"sand": thick[SILT]} if SILT in thick else {})
 
 
-def _lakes_and_rivers(patch: Patch, cell: float) -> Patch:
+def _life(patch: Patch) -> Patch:
+    channels: Patch = {}
+    if all(layer.name in patch for layer in CLIMATE):
+        rain, temperature = (_inner(patch[layer.name]) for layer in CLIMATE)
+        channels["warmth"] = (temperature - COLDEST) / (WARMEST - COLDEST)
+        channels["humidity"] = _saturating(rain / evaporative_demand(temperature), 1.0)
+    if BIOME.name in patch:
+        channels["marsh"] = _blurred((patch[BIOME.name] == Biome.WETLAND).astype(np.float32))
+    return channels
+
+
+def _bed(depth: Any, cell: float, own_cell: float) -> Any:
+    """Return 1 under any water. In an overview, a small mean depth is a cell that is partly dry."""
+    return np.clip(_inner(depth) / np.float32(0.01 * (cell - own_cell) + 1e-20), 0, 1)
+
+
+def _add_river_bed(channels: Patch, share: Any) -> None:
+    channels["river_bed"] = np.fmax(channels.get("river_bed", 0), np.minimum(share, 1))
+
+
+def _lakes_and_rivers(patch: Patch, cell: float, own_cell: float) -> Patch:
     channels: Patch = {}
     if LAKE_DEPTH.name in patch:
         # A puddle far shallower than a cell is wide is left dry.
         depth = np.nan_to_num(patch[LAKE_DEPTH.name]) / np.float32(cell)
         channels["water"] = _blurred(np.minimum(12 * depth, 1))
         channels["water_depth"] = 1.5 * _inner(depth)
+        channels["lake_bed"] = _bed(patch[LAKE_DEPTH.name], cell, own_cell)
+    if RIVER.name in patch:
+        # In an overview, a river is a line of the land's own cells across a larger one.
+        _add_river_bed(channels, (_inner(patch[RIVER.name]) > 0) * np.float32(own_cell / cell))
     if DRAINAGE_AREA.name in patch:
         cells = np.sqrt(np.nan_to_num(patch[DRAINAGE_AREA.name])) / np.float32(cell)
         channels["moisture"] = _blurred(np.minimum(cells / 24, 1.5))
@@ -113,12 +157,13 @@ def _lakes_and_rivers(patch: Patch, cell: float) -> Patch:
             if WATER_DEPTH.name in patch:
                 cells = cells * np.float32(min(cell / _COARSE_CELL, 1) ** 2)
             # Rivers are drawn wider than they would be, up to three cells, so that they show.
-            width = np.minimum(0.006 * cells, 4) * (patch[RIVER.name] > 0)
-            channels["water"] = np.maximum(channels.get("water", 0), _blurred(width))
+            width = _blurred(np.minimum(0.006 * cells, 4) * (patch[RIVER.name] > 0))
+            channels["water"] = np.maximum(channels.get("water", 0), width)
+            _add_river_bed(channels, 5 * width - 1.5)
     return channels
 
 
-def _add_refined(channels: Patch, patch: Patch, cell: float) -> None:
+def _add_refined(channels: Patch, patch: Patch, cell: float, own_cell: float) -> None:
     """Add the water of a refined land, whose rivers have their true width and depth."""
     depth = _fresh_depth(patch)
     # A stream that is narrower than its cell covers a part of it.
@@ -127,6 +172,7 @@ def _add_refined(channels: Patch, patch: Patch, cell: float) -> None:
     channels["water_depth"] = _saturating(_inner(depth), HALF_DEPTH)
     channels["foam"] = 0.6 * np.minimum(2 * wet, 1)
     channels["refined"] = np.ones_like(wet)
+    _add_river_bed(channels, _bed(depth, cell, own_cell))
 
 
 def _add_flowing_water(channels: Patch, depth: Any) -> None:
@@ -138,6 +184,7 @@ def _add_flowing_water(channels: Patch, depth: Any) -> None:
     deep = _saturating(_inner(depth), 100.0)
     channels["water_depth"] = np.maximum(channels.get("water_depth", 0), deep)
     channels["foam"] = np.minimum(2 * wet, 1)
+    _add_river_bed(channels, 5 * wet - 1.5)
 
 
 def _add_ice(channels: Patch, patch: Patch) -> None:

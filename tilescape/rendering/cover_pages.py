@@ -1,7 +1,8 @@
 """Build the pages that shading reads: slopes, and what covers the ground.
 
 A page has three float32 values for each cell (the height and its two slopes), and after those one
-byte a cell for each of `CHANNELS`. cover.py looks them up.
+byte a cell for each of `CHANNELS`. Last comes a plane of int16 for each field of a user's
+materials. cover.py looks them up.
 """
 
 from typing import Any
@@ -12,7 +13,7 @@ from tilescape.analysis.surroundings import occlusion, relative_height
 from tilescape.core.grid import Floats
 from tilescape.core.layer import Patch
 from tilescape.kernels.jit import inline, kernel
-from tilescape.rendering.cover_layers import SURFACE
+from tilescape.rendering.cover_layers import SURFACE, fields_in
 from tilescape.rendering.heightfield import Heightfield
 from tilescape.rendering.paging import PAGE
 
@@ -23,12 +24,17 @@ CHANNELS = (
     *("snow", "ice", "dune"),
     *("refined", "bare_rock", "loose_rock"),
     *("road", "pad", "bridge"),
+    *("forest", "warmth", "humidity"),
+    *("river_bed", "lake_bed", "marsh"),
 )
 """In the order of the fields of `cover.Cover`, which says what each means."""
 CHANNEL_COUNT = len(CHANNELS)
 SIDE = PAGE + 1
 CHANNELS_AT = 3 * 4 * SIDE * SIDE
 """The byte of a page at which its channels begin."""
+FIELDS_AT = CHANNELS_AT + CHANNEL_COUNT * SIDE * SIDE
+FIELD_BYTES = 2 * SIDE * SIDE
+FIELD_UNIT = 32767
 
 _HALO = 14
 _CREST_RADIUS = 6
@@ -41,16 +47,22 @@ def cover_page(land: Heightfield, flowing_water: float | None, level: int, i: in
         place = i * PAGE - _HALO, j * PAGE - _HALO, SIDE + 2 * _HALO
         cover, cell = land.cover(level, *place, flowing_water), land.grid.cell_size * 2.0**level
         heights = np.ascontiguousarray(cover.pop(SURFACE))
-        page = np.zeros(CHANNELS_AT + CHANNEL_COUNT * SIDE * SIDE, np.uint8)
+        fields = [cover.pop(name, None) for name in fields_in(land.layers)]
+        page = np.zeros(FIELDS_AT + FIELD_BYTES * len(fields), np.uint8)
+        planes = page[FIELDS_AT:].view(np.int16).reshape(-1, SIDE, SIDE)
+        for plane, field in zip(planes, fields, strict=True):
+            if field is not None:
+                plane[:] = np.rint(FIELD_UNIT * np.clip(np.nan_to_num(_inner(field)), -1, 1))
         relief = page[:CHANNELS_AT].view(np.float32).reshape(SIDE, SIDE, 3)
         _fill_relief(relief, heights, cell)
         channels = _shelter(heights, cell) | {name: _inner(one) for name, one in cover.items()}
         if "foam" in channels:
             slope = np.sqrt(relief[..., 1] ** 2 + relief[..., 2] ** 2)
             channels["foam"] = channels["foam"] * np.clip(2 * slope - 0.3, 0, 1)
-        for name, values in channels.items():
+        # A parent may have the field of a material that its refined land has since dropped.
+        for name in channels.keys() & CHANNELS:
             first = CHANNELS_AT + CHANNELS.index(name)
-            _pack(page[first:], np.ascontiguousarray(values, np.float32).ravel())
+            _pack(page[first:], np.ascontiguousarray(channels[name], np.float32).ravel())
         return page
 
     return land.cache.get_or_make(("cover", land.key, flowing_water, level, i, j), make)

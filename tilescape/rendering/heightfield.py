@@ -6,13 +6,13 @@ Positions are in cells east and south of the first height. Level L has cells 2^L
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from tilescape.core.grid import Doubles, Floats, Grid
-from tilescape.core.layer import Patch
+from tilescape.core.layer import HEIGHT, Layer, Patch
 from tilescape.rendering.cache import Cache
 
 Box = tuple[Doubles, Doubles, Doubles, Doubles]
@@ -57,6 +57,8 @@ class Heightfield(ABC):
     cache: Cache
     names: Collection[str]
     """The layers that it has."""
+    layers: Sequence[Layer] = (HEIGHT,)
+    """Those that are drawn, with those of any finer land that is set in."""
     endless: bool
     """Whether it goes on past the world's edges, and has detail finer than the cells."""
     finest = 0

@@ -1,5 +1,7 @@
 """Shaded maps: the land from straight above, north up, and lit from the north-west."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -12,11 +14,12 @@ from tilescape.rendering.baked import top_level
 from tilescape.rendering.colour import mix, plus, scaled, tone_mapped
 from tilescape.rendering.cover import CoverPyramid, cover_at
 from tilescape.rendering.cover_pages import cover_page
+from tilescape.rendering.cover_style import GroundStyle, ground_style
 from tilescape.rendering.heightfield import Heightfield
 from tilescape.rendering.paging import paging
 from tilescape.rendering.shading import lit_ground
 from tilescape.rendering.sky import Atmosphere, atmosphere_of
-from tilescape.rendering.surface import GroundStyle, ground_style, surface_at
+from tilescape.rendering.surface import surface_at
 from tilescape.rendering.view import View
 from tilescape.rendering.water import body_light, lake_albedo, sea_albedo
 
@@ -42,22 +45,29 @@ def map_grid(grid: Grid, size: tuple[int, int] | None) -> Grid:
     return Grid(columns, rows, grid.cell_size * scale, corner=grid.north_west, crs=grid.crs)
 
 
-def render_map(land: Heightfield, view: View, pixels: Window) -> Any:
-    """Return the 8-bit pixels of a part of a map."""
+def centres_of(land: Heightfield, pixels: Window) -> tuple[Doubles, Doubles]:
+    """Return where a map's columns and rows lie, in metres east and south of the first height."""
     cell, side = land.grid.cell_size, pixels.grid.cell_size
     (west, north), (left, top) = land.subject.grid.north_west, land.grid.north_west
     x = (pixels.column + np.arange(pixels.columns) + 0.5) * side - cell / 2 + (west - left)
     y = (pixels.row + np.arange(pixels.rows) + 0.5) * side - cell / 2 + (top - north)
+    return x, y
+
+
+@contextmanager
+def cover_from_above(land: Heightfield, view: View) -> Iterator[CoverPyramid]:
+    with paging([partial(cover_page, land, view.flowing_water)] * 2, land.cache) as pages:
+        yield CoverPyramid(pages, land.grid.cell_size, land.finest, top_level(land.grid), 0.0)
+
+
+def render_map(land: Heightfield, view: View, pixels: Window) -> Any:
+    """Return the 8-bit pixels of a part of a map."""
     air = atmosphere_of(View(sun_azimuth=315.0, sun_elevation=33.0), 1.0, (0.0, 1.0), 0.0)
     air = air._replace(sunlight=(2.7, 2.65, 2.5))
     # Bumps and dark woods would hide the land's own detail.
-    ground = ground_style(land, view)
-    woods = mix(ground.palette.woods, ground.palette.flats, 0.55)
-    palette = ground.palette._replace(woods=woods, canopy=0.0)
-    ground = ground._replace(bump=0.0, flat_bridges=0.0, palette=palette)
-    with paging([partial(cover_page, land, view.flowing_water)] * 2, land.cache) as pages:
-        pyramid = CoverPyramid(pages, cell, land.finest, top_level(land.grid), 0.0)
-        light = _shade(pyramid, ground, air, x, y, side)
+    ground = ground_style(land, view)._replace(bump=0.0, canopy=0.0, flat_bridges=0.0)
+    with cover_from_above(land, view) as pyramid:
+        light = _shade(pyramid, ground, air, *centres_of(land, pixels), pixels.grid.cell_size)
     return tone_mapped(light, 0.85 * exp2(view.exposure), pixels.column, pixels.row)
 
 

@@ -38,7 +38,7 @@ class ComputedHeightfield(BakedHeightfield):
     def __init__(
         self, grid: Grid, compute: Callable[[Window], Patch], layers: Sequence[Layer], cache: Any
     ) -> None:
-        super().__init__(grid, {(layer.name, 0): compute for layer in layers}, cache)
+        super().__init__(grid, {(layer.name, 0): compute for layer in layers}, cache, layers)
         self._compute = compute
 
     def _read(self, layer: Layer, level: int, window: Window) -> Floats:
@@ -138,6 +138,7 @@ class NestedHeightfield(Heightfield):
                 border = _BORDER * land.grid.cell_size
             self._insets.append(_Inset.of(land, self.grid, border))
         self.names = self._world.names
+        self.layers = list({one.name: one for land in lands for one in land.layers}.values())
         self.finest = min(inset.level for inset in self._insets)
         self.key: Hashable = blend, *(land.grid for land in lands)
 

@@ -27,7 +27,7 @@ _SLOTS = 1 << _SLOT_BITS
 _INDEX_BITS = 28
 _HALF = 1 << (_INDEX_BITS - 1)
 _LOWEST_LEVEL = -24
-_LARGEST_PAGE = 32 * (PAGE + 1) ** 2
+_LARGEST_PAGE = 104 * (PAGE + 1) ** 2
 
 Maker = Callable[[int, int, int], Any]
 """Returns the array of the page at a level, column and row."""

@@ -20,6 +20,7 @@ from tilescape.rendering.clouds import NO_CLOUDS, Clouds, cloud_texture
 from tilescape.rendering.colour import dot
 from tilescape.rendering.cover import CoverPyramid
 from tilescape.rendering.cover_pages import cover_page
+from tilescape.rendering.cover_style import ground_style
 from tilescape.rendering.heightfield import Heightfield
 from tilescape.rendering.mesh import Lattice, Mesh
 from tilescape.rendering.paging import PAGE, paging
@@ -27,7 +28,6 @@ from tilescape.rendering.procedural import HORIZON
 from tilescape.rendering.repeating_textures import NO_TEXTURE, Mipmap
 from tilescape.rendering.shading import SceneData
 from tilescape.rendering.sky import Atmosphere, atmosphere_of
-from tilescape.rendering.surface import ground_style
 from tilescape.rendering.tracing import ground_at
 from tilescape.rendering.view import View
 from tilescape.rendering.water import Waves

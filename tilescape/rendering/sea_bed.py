@@ -4,8 +4,8 @@ import math
 
 from tilescape.kernels.jit import inline, kernel
 from tilescape.rendering.cover import CoverPyramid, cover_at
+from tilescape.rendering.cover_style import GroundStyle
 from tilescape.rendering.mesh import Rectangle
-from tilescape.rendering.surface import GroundStyle
 from tilescape.rendering.texture import noise
 
 # How far the shelf has fallen at one radius beyond its rim, as a share of the land's relief.

@@ -13,10 +13,11 @@ from tilescape.rendering.close_up import NEAR, built_albedo, close_up
 from tilescape.rendering.clouds import Clouds, RayCone, cloud_shade, through_clouds
 from tilescape.rendering.colour import Colour, dot, mix, plus, scaled, smoothstep, times, unit
 from tilescape.rendering.cover import CoverPyramid, cover_at
+from tilescape.rendering.cover_style import GroundStyle
 from tilescape.rendering.mesh import MeshData
 from tilescape.rendering.sea_bed import sea_depth
 from tilescape.rendering.sky import Atmosphere, clear_sky, sun_disc, through_haze
-from tilescape.rendering.surface import GroundStyle, surface_at
+from tilescape.rendering.surface import surface_at
 from tilescape.rendering.tracing import first_hit, ground_at, skyline
 from tilescape.rendering.water import (
     DEEP,

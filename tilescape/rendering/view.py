@@ -50,6 +50,9 @@ class View(Model):
     default it is not drawn."""
     snow_line: float | None = Field(None, ge=-1e9, le=1e9)
     """Where snow begins, in metres. By default it caps land with over 1000 m of relief."""
+    belts: tuple[Metres, Metres] | None = None
+    """The low and high heights between which woods, tundra and stones lie in belts, where there is
+    no `climate`. By default they are the land's lowest and highest."""
     position: tuple[Metres, Metres, Metres] | None = None
     """The camera's (x, y, height). By default it is above the south-west corner."""
     target: tuple[Metres, Metres, Metres] | None = None
@@ -82,6 +85,8 @@ class View(Model):
 
     @model_validator(mode="after")
     def _check_camera(self) -> Self:
+        if self.belts and self.belts[1] - self.belts[0] < 1e-3:
+            raise ValueError("belts must be a low height and then a high one")
         if self.orbit and self.position:
             raise ValueError("give position or orbit, and not both")
         if self.orbit and not (abs(self.orbit[1]) <= 90 and self.orbit[2] > 0):

@@ -12,7 +12,7 @@ from typing import Any
 
 from tilescape.analysis.bounds import BOUNDS, BOUNDS_TILE, bound_levels
 from tilescape.core.grid import Bounds, Grid
-from tilescape.core.layer import Layer
+from tilescape.core.layer import Layer, tags_in
 from tilescape.errors import DamageError, InputError
 from tilescape.storage import paths
 from tilescape.storage.identity import StoreIdentity
@@ -155,6 +155,7 @@ class FinishedStore:
                 node["attributes"]["long_name"],
                 node["data_type"],
                 node["attributes"].get("overview", usual_overview(name, node["data_type"])),
+                tags_in(node["attributes"]),
             )
             for name, node in self.members.items()
             if "/" not in name and node.get("dimension_names") == ["y", "x"]

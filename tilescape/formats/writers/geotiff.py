@@ -38,15 +38,18 @@ _PREAMBLE = b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n" % len(_LAYOUT) + _LAYO
 class GeoTiff:
     layer: Layer
     compression: str
+    channels: int = 1
+    """3 for RGB, and 4 with alpha."""
 
     def encode(self, values: Pixels) -> list[bytes]:
         """Return the compressed blocks of a strip that is at most one block tall."""
-        if any(missing := [-side % BLOCK for side in values.shape]):
-            pads = [(0, cells) for cells in missing]
+        values = np.atleast_3d(values)
+        if any(missing := [-side % BLOCK for side in values.shape[:2]]):
+            pads = [(0, cells) for cells in (*missing, 0)]
             values = np.pad(values, pads, constant_values=blank(values.dtype))
         with gdal_settings(), MemoryFile() as memory:
             with self._create(memory, values.shape[1], transform=Affine.scale(2, -2)) as file:
-                file.write(values[None])
+                file.write(np.moveaxis(values, -1, 0))
             content = memory.read()
         fields = tiff.first_directory(content)
         places = zip(fields[_OFFSETS].numbers, fields[_BYTE_COUNTS].numbers, strict=True)
@@ -56,7 +59,7 @@ class GeoTiff:
         """Write `levels`, which are listed finest first. Their blocks come coarsest level first,
         and in reading order within a level."""
         counts = [grid.tile_count(BLOCK) for grid in levels]
-        plain = sum(counts) * BLOCK * BLOCK * np.dtype(self.layer.dtype).itemsize
+        plain = sum(counts) * BLOCK * BLOCK * self.channels * np.dtype(self.layer.dtype).itemsize
         big = plain * _WORST_GROWTH >= CLASSIC_LIMIT
         directories = self._directories(levels)
         for fields, count in zip(directories, counts, strict=True):
@@ -84,7 +87,8 @@ class GeoTiff:
             with self._create(
                 memory, BLOCK, transform=transform, crs=grid.crs, nodata=no_data
             ) as file:
-                file.descriptions, file.units = (layer.name,), (layer.units,)
+                if self.channels == 1:
+                    file.descriptions, file.units = (layer.name,), (layer.units,)
             full = tiff.first_directory(memory.read())
         reduced = {_REDUCED: Field.of([1])} | {
             tag: field for tag, field in full.items() if tag < _FIRST_PRIVATE_TAG or tag == _NO_DATA
@@ -101,7 +105,7 @@ class GeoTiff:
             driver="GTiff",
             width=width,
             height=BLOCK,
-            count=1,
+            count=self.channels,
             dtype=self.layer.dtype,
             tiled=True,
             blockxsize=BLOCK,

@@ -1,0 +1,80 @@
+"""The materials' shares and their colour at cells, with no light: what pictures show."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tilescape.core.grid import Doubles, Floats, Window
+from tilescape.kernels.jit import f32, kernel
+from tilescape.rendering.cover import CoverPyramid, cover_at
+from tilescape.rendering.cover_rules import cover_of, spot_at
+from tilescape.rendering.cover_style import GroundStyle, ground_style, materials_in
+from tilescape.rendering.heightfield import Heightfield
+from tilescape.rendering.maps import centres_of, cover_from_above
+from tilescape.rendering.paging import PAGE
+from tilescape.rendering.view import View
+
+# In cells. It keeps a rounded position from falling in the cell before, and so on another page.
+_NUDGE = 1e-8
+
+
+def material_weights(land: Heightfield, view: View, cells: Window) -> Floats:
+    """Return each material's share, over (y, x, material), at the cells of any level of a land."""
+    weights = np.empty((*cells.shape, len(materials_in(land, view))), np.float32)
+    for part, shares in _by_page(land, view, cells):
+        weights[part.within(cells)] = shares
+    return weights
+
+
+def material_colours(land: Heightfield, view: View, cells: Window) -> Any:
+    """Return the sum of the weights times the materials' sRGB bytes. A void is black."""
+    colours = np.array([one.colour for one in materials_in(land, view)], np.float32)
+    pixels = np.empty((*cells.shape, 3), np.uint8)
+    for part, shares in _by_page(land, view, cells):
+        pixels[part.within(cells)] = _mixed(shares, colours)
+    return pixels
+
+
+def _by_page(land: Heightfield, view: View, cells: Window) -> Iterator[tuple[Window, Floats]]:
+    # What lies under a bridge is the ground, and bumps are for light alone.
+    ground = ground_style(land, view)._replace(bump=0.0, flat_bridges=math.inf)
+    side = cells.grid.cell_size
+    for tile in cells.tiles(PAGE):
+        part = tile.overlap(cells) or tile
+        x, y = (along + _NUDGE * side for along in centres_of(land, part))
+        with cover_from_above(land, view) as pyramid:
+            shares = _shares(pyramid, ground, x, y, side)
+        yield part, shares
+
+
+@kernel
+def _shares(
+    pyramid: CoverPyramid, ground: GroundStyle, x: Doubles, y: Doubles, side: float
+) -> Floats:
+    shares = np.zeros((len(y), len(x), ground.stack.size), np.float32)
+    for j in range(len(y)):
+        for i in range(len(x)):
+            z = cover_at(pyramid, x[i], y[j], side).relief.height
+            if np.isnan(z):
+                continue
+            spot, left = spot_at(pyramid, ground, (x[i], y[j], z), side), 1.0
+            for n in range(ground.stack.size - 1, -1, -1):
+                share = left * cover_of(pyramid, ground, spot, n)
+                shares[j, i, n], left = share, left - share
+    return shares
+
+
+@kernel
+def _mixed(shares: Floats, colours: Floats) -> Any:
+    pixels = np.empty((shares.shape[0], shares.shape[1], 3), np.uint8)
+    for j in range(shares.shape[0]):
+        for i in range(shares.shape[1]):
+            red = green = blue = f32(0.5)
+            for n in range(len(colours)):
+                share = shares[j, i, n]
+                red, green = red + share * colours[n, 0], green + share * colours[n, 1]
+                blue += share * colours[n, 2]
+            pixels[j, i, 0], pixels[j, i, 1], pixels[j, i, 2] = red, green, blue
+    return pixels
