@@ -11,6 +11,7 @@ SUITES = [
     "noise",
     "erosion",
     "rivers",
+    "ecology",
     "landscapes",
     "refining",
     "rays",

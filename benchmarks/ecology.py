@@ -40,5 +40,7 @@ def run() -> Iterator[Result]:
                 bare, rivers, living, flowing = race(*runners, rounds=3, clock=time.process_time)
                 work, usual = f"`{name}`, {way}", rivers - bare
                 ours = living - rivers
-                yield Result(f"`climate` and `biomes`, {work}", "`hydrology`", ours, usual, at_most=1)
+                yield Result(
+                    f"`climate` and `biomes`, {work}", "`hydrology`", ours, usual, at_most=1
+                )
                 yield Result(f"With `discharge`, {work}", "`hydrology`", flowing - rivers, usual)

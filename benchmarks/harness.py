@@ -44,15 +44,20 @@ class Result:
 HEADER = "| Work | ms | Baseline | ms | Ratio | Target |\n|---|---|---|---|---|---|"
 
 
-def race(*runners: Callable[[], object], rounds: int = 7, warm: bool = True) -> list[float]:
+def race(
+    *runners: Callable[[], object],
+    rounds: int = 7,
+    warm: bool = True,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """Return each runner's best time. They take turns, so that a noisy moment favours none."""
     best = [float("inf")] * len(runners)
     for turn in range(-warm, rounds):
         for index, run in enumerate(runners):
-            start = time.perf_counter()
+            start = clock()
             run()
             if turn >= 0:
-                best[index] = min(best[index], time.perf_counter() - start)
+                best[index] = min(best[index], clock() - start)
     return best
 
 

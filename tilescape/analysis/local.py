@@ -46,6 +46,8 @@ class Local(Staged):
         step = bound(self, patch, window.grown(halo))
         void = np.isnan(inside(patch[HEIGHT.name], halo))
         made = zip(self.writes(), step.measure(window, patch), strict=True)
+        if not void.any():
+            return {layer.name: values for layer, values in made}
         return {layer.name: np.where(void, blank(layer.dtype), values) for layer, values in made}
 
 

@@ -44,33 +44,37 @@ class RelativeHeight(_WithinDistance):
         return [relative_height(patch[HEIGHT.name], self.halo(window.grid))]
 
 
-def relative_height(heights: Floats, halo: int) -> Floats:
-    """Return heights less their mean under a tent filter as wide as the halo, without voids."""
-    known = ~np.isnan(heights)
-    total = _tent_filter(np.where(known, heights, 0).astype(np.float64), halo)
-    weight = (
-        (halo + 1.0) ** 4
-        if known.all()
-        else np.maximum(_tent_filter(known.astype(np.float64), halo), 1)
-    )
-    return (inside(heights, halo) - total / weight).astype(np.float32)
+def relative_height(heights: Floats, halo: int, dtype: Any = np.float64) -> Floats:
+    """Return heights less their mean under a tent filter as wide as the halo, without voids.
+
+    The sums are made in `dtype`. A float32 is quicker, and good to a few millimetres.
+    """
+    values, void = heights.astype(dtype, order="C"), np.isnan(heights)
+    weight = dtype((halo + 1) ** 4)
+    if void.any():
+        values[void] = 0
+        weight = np.maximum(_tent_filter((~void).astype(dtype, order="C"), halo), 1)
+    mean = _tent_filter(values, halo)
+    mean /= weight
+    return np.subtract(inside(heights, halo), mean, out=mean).astype(np.float32, copy=False)
 
 
 @kernel
 def _tent_filter(values: Any, halo: int) -> Any:
     """Return weighted sums. A running sum is not used: its rounding would depend on the tile."""
-    out = np.zeros((values.shape[0] - 2 * halo, values.shape[1] - 2 * halo))
-    line = np.empty(values.shape[1])
+    out = np.zeros((values.shape[0] - 2 * halo, values.shape[1] - 2 * halo), values.dtype)
+    line = np.empty(values.shape[1], values.dtype)
+    weights = (halo + 1 - np.abs(np.arange(-halo, halo + 1))).astype(values.dtype)
     for j in range(len(out)):
-        line[:] = 0.0
+        line[:], sums = 0, out[j]
         for step in range(2 * halo + 1):
-            weight, row = halo + 1.0 - abs(step - halo), values[j + step]
+            weight, row = weights[step], values[j + step]
             for i in range(len(line)):
                 line[i] += weight * row[i]
         for step in range(2 * halo + 1):
-            weight, shifted = halo + 1.0 - abs(step - halo), line[step:]
-            for i in range(out.shape[1]):
-                out[j, i] += weight * shifted[i]
+            weight, shifted = weights[step], line[step:]
+            for i in range(len(sums)):
+                sums[i] += weight * shifted[i]
     return out
 
 

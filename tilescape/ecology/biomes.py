@@ -9,12 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
-from tilescape.analysis.local import Local, inside
+from tilescape.analysis.local import Local
 from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.layer import Layer, Patch
-from tilescape.core.source import Source, Varies, over
+from tilescape.core.source import Source, Varies
 from tilescape.ecology import habitat
-from tilescape.ecology.habitat import Habitat
+from tilescape.ecology.habitat import Habitat, Land, habitat_in, rising
+from tilescape.ecology.rows import rounded, row_of, rows_over
 from tilescape.ecology.water_balance import PRECIPITATION, TEMPERATURE, evaporative_demand
 from tilescape.errors import InputError
 from tilescape.kernels.exact_math import eased, larger, smaller
@@ -71,7 +72,7 @@ class Biomes(Local):
     river_woods: float = Field(90.0, ge=0, le=1e5)
     """How far woods reach from a middling river, in metres. They reach at most 64 cells."""
     patch_size: float = Field(1000.0, ge=1e-3, le=1e9)
-    """The size of a usual clearing or copse, in metres. They gather in districts eight times it."""
+    """The size of a usual clearing or copse, in metres."""
     seed: int = 0
     """Is combined with the world's seed, to place them."""
 
@@ -86,9 +87,6 @@ class Biomes(Local):
         return habitat.halo(grid, self.river_woods)
 
     def measure(self, window: Window, patch: Patch) -> list[Any]:
-        def layer(one: Layer) -> Floats:
-            return np.ascontiguousarray(inside(patch[one.name], self.halo(window.grid)), np.float32)
-
         def noise(seed: int, size: float, amplitude: float, octaves: int, hurst: float) -> Floats:
             return Fbm(
                 wavelength=size * self.patch_size,
@@ -98,76 +96,122 @@ class Biomes(Local):
                 seed=2 * self.seed + seed,
             ).heights(window)
 
-        place = habitat.habitat_of(window, patch, self.river_woods)
-        temperature = layer(TEMPERATURE)
-        weather = _Weather(
-            temperature=temperature,
-            tree_line=over(self.tree_line, window, -50, 50),
-            humidity=layer(PRECIPITATION) / evaporative_demand(temperature),
-            woodland=over(self.woodland, window, 0, 1),
+        setting = _Setting(
+            temperature=np.require(patch[TEMPERATURE.name], np.float32, ["C", "W"]),
+            precipitation=np.require(patch[PRECIPITATION.name], np.float32, ["C", "W"]),
+            tree_line=rows_over(self.tree_line, window, -50, 50),
+            woodland=rows_over(self.woodland, window, 0, 1),
+            soil=rows_over(self.soil, window, 0, 1),
             clearings=noise(7900, 8.0, 0.6, 9, 0.2),
             vigour=noise(7901, 1.0, 0.6, 7, 0.3),
         )
-        place = place._replace(soil=place.soil * over(self.soil, window, 0, 1))
-        classes, forest = np.empty(window.shape, np.uint8), np.empty(window.shape, np.float32)
-        _grow(_flat(weather), _flat(place), classes.reshape(-1), forest.reshape(-1))
-        return [classes, forest]
+        return list(_grown(setting, habitat.land_of(window, patch, self.river_woods)))
 
 
-class _Weather(NamedTuple):
+class _Setting(NamedTuple):
+    """The two layers have the land's halo, and the rest have none."""
+
     temperature: Floats
+    precipitation: Floats
     tree_line: Floats
-    humidity: Floats
-    """The rain over what could evaporate."""
     woodland: Floats
+    soil: Floats
     clearings: Floats
     """Noise, as `vigour` is. That stands for all the causes that are not modelled."""
     vigour: Floats
 
 
-def _flat(arrays: Any) -> Any:
-    return arrays._make(values.ravel() for values in arrays)
+class _Growth(NamedTuple):
+    """What decides the plants of one row."""
 
-
-@inline
-def _rising(value: Any, low: float, high: float) -> Any:
-    return eased((value - f32(low)) / f32(high - low))
+    temperature: Floats
+    warmth: Floats
+    """The degrees above the tree line."""
+    moisture: Floats
+    """The water that roots get, over what could evaporate."""
+    marsh: Floats
+    fringe: Floats
+    """The density of the woods along a river."""
 
 
 @kernel
-def _grow(weather: _Weather, place: Habitat, classes: Any, forest: Floats) -> None:
-    for n in range(len(forest)):
-        vigour, hollow, bank = weather.vigour[n], place.hollow[n], place.bank[n]
-        temperature, slope = weather.temperature[n], place.slope[n]
-        # Hollows hold water and give shelter, and crests do neither.
-        moisture = weather.humidity[n] * (f32(1) + f32(0.3) * hollow + f32(0.25) * vigour)
-        warmth = temperature - weather.tree_line[n] + f32(0.5) * hollow + f32(1.2) * vigour
-        soil = place.soil[n] * (f32(1) + f32(0.4) * vigour)
-        marsh = bank * _rising(slope, 0.02, 0.004) * _rising(moisture, 0.7, 1.3)
-        marsh = larger(marsh * _rising(vigour, 0.1, -0.4), place.pool[n])
+def _grown(setting: _Setting, land: Land) -> tuple[Any, Floats]:
+    forest, classes = np.empty_like(setting.vigour), np.empty(setting.vigour.shape, np.uint8)
+    room = np.empty((12, forest.shape[1]), np.float32)
+    growth = _Growth(room[7], room[8], room[9], room[10], room[11])
+    for j in range(len(forest)):
+        place = habitat_in(land, j, room)
+        _find_growth(setting, j, land.halo, place, growth)
+        _find_forest(setting, j, place, growth, forest[j])
+        _classify(place, growth, forest[j], classes[j])
+    return classes, forest
 
+
+@inline
+def _find_growth(setting: _Setting, j: int, halo: int, place: Habitat, out: _Growth) -> None:
+    """Hollows hold water and give shelter, and crests do neither."""
+    heat, rain = row_of(setting.temperature, j, halo), row_of(setting.precipitation, j, halo)
+    line, depth, vigour = row_of(setting.tree_line, j), row_of(setting.soil, j), setting.vigour[j]
+    temperature, warmth, moisture, marsh, fringe = out
+    slope, hollow, soil, bank, pool, _, _, _ = place
+    for i in range(len(soil)):
+        share = f32(1) + f32(0.3) * hollow[i] + f32(0.25) * vigour[i]
+        moisture[i] = share * rain[i] / evaporative_demand(heat[i])
+    for i in range(len(soil)):
+        temperature[i] = heat[i] + f32(1.2) * vigour[i]
+        warmth[i] = temperature[i] - line[i] + f32(0.5) * hollow[i]
+    for i in range(len(soil)):
+        soil[i] *= depth[i] * (f32(1) + f32(0.4) * vigour[i])
+    for i in range(len(soil)):
+        sodden = bank[i] * rising(slope[i], 0.02, 0.004) * rising(moisture[i], 0.7, 1.3)
+        marsh[i] = larger(sodden * rising(vigour[i], 0.1, -0.4), pool[i])
+    for i in range(len(soil)):
+        fringe[i] = rising(bank[i] + f32(0.35) * vigour[i] * rising(bank[i], 0.0, 0.2), 0.25, 0.6)
+
+
+@inline
+def _find_forest(setting: _Setting, j: int, place: Habitat, growth: _Growth, out: Floats) -> None:
+    woodland, noise, vigour = row_of(setting.woodland, j), setting.clearings[j], setting.vigour[j]
+    _, warmth, moisture, marsh, fringe = growth
+    slope, hollow, soil, _, _, free, _, _ = place
+    for i in range(len(out)):
         # Dry land has scattered trees long before it has forest.
-        watered = f32(0.82) * _rising(moisture, 0.8, 1.15) + f32(0.18) * _rising(moisture, 0.3, 0.9)
-        woods = watered * _wooded(weather.woodland[n], weather.clearings[n], slope, hollow)
-        fringe = _rising(bank + f32(0.35) * vigour * _rising(bank, 0.0, 0.2), 0.25, 0.6)
-        fringe *= _rising(weather.woodland[n], 0.0, 0.1)
-        density = larger(woods, fringe) * _rising(warmth, -0.6, 1.6) * _rising(soil, 0.15, 0.7)
-        density *= (f32(1) - _rising(marsh, 0.3, 0.6)) * place.free[n]
-        forest[n] = density * smaller(f32(0.92) + f32(0.2) * vigour, f32(1))
+        closed, scattered = rising(moisture[i], 0.8, 1.15), rising(moisture[i], 0.3, 0.9)
+        woods = f32(0.82) * closed + f32(0.18) * scattered
+        woods *= _wooded(woodland[i], noise[i], slope[i], hollow[i])
+        out[i] = larger(woods, fringe[i] * rising(woodland[i], 0.0, 0.1))
+    for i in range(len(out)):
+        able = (
+            rising(warmth[i], -0.6, 1.6) * rising(soil[i], 0.15, 0.7) * rising(marsh[i], 0.6, 0.3)
+        )
+        thriving = smaller(f32(0.92) + f32(0.2) * vigour[i], f32(1))
+        out[i] = rounded(out[i] * able * free[i] * thriving, 256)
 
-        if place.water[n]:
-            classes[n] = _WATER
-        elif place.ice[n] or warmth < -12:
-            classes[n] = _ICE
-        elif marsh > 0.5 and warmth > -4:
-            classes[n] = _WETLAND
-        elif forest[n] >= 0.4:
-            by_river = fringe > 0.5
-            classes[n] = _RIPARIAN if by_river else _forest_class(temperature + vigour, moisture)
-        elif soil < 0.3 or warmth < -5:
-            classes[n] = _DESERT if moisture < 0.25 else _BARREN
-        else:
-            classes[n] = _TUNDRA if warmth < 0.5 else _open_class(temperature + vigour, moisture)
+
+@inline
+def _classify(place: Habitat, growth: _Growth, forest: Floats, out: Any) -> None:
+    """Each class in turn covers those before it. Choices with no branches can be vectorised."""
+    temperature, warmth, moisture, marsh, fringe = growth
+    _, _, soil, _, pool, _, water, ice = place
+    for i in range(len(out)):
+        is_hot, is_arid = temperature[i] > f32(19), moisture[i] < f32(0.25)
+        kind = _SAVANNA if is_hot else _GRASSLAND
+        kind = _SHRUBLAND if moisture[i] < f32(0.5) else kind
+        kind = _DESERT if is_arid else kind
+        kind = _TUNDRA if warmth[i] < f32(0.5) else kind
+        is_barren = (soil[i] < f32(0.3)) | (warmth[i] < f32(-5))
+        out[i] = _BARREN if is_barren & (kind != _DESERT) else kind
+    for i in range(len(out)):
+        kind = _RAIN_FOREST if moisture[i] > f32(3.2) else _BROADLEAF
+        kind = _CONIFER if temperature[i] < f32(5.5) else kind
+        kind = _TROPICAL if temperature[i] > f32(19) else kind
+        kind = _RIPARIAN if fringe[i] > f32(0.5) else kind
+        out[i] = kind if forest[i] >= f32(0.4) else out[i]
+    for i in range(len(out)):
+        kind = _WETLAND if (marsh[i] > f32(0.5)) & (warmth[i] > f32(-5)) else out[i]
+        kind = _ICE if warmth[i] < f32(-12) else kind
+        kind = _WATER if water[i] > pool[i] else kind
+        out[i] = _ICE if ice[i] > 0 else kind
 
 
 @inline
@@ -177,19 +221,3 @@ def _wooded(woodland: Any, noise: Any, slope: Any, hollow: Any) -> Any:
     # The rank runs evenly from 0 to 1, roughly.
     rank = f32(0.5) + f32(0.5) * appeal / np.sqrt(appeal * appeal + f32(0.3))
     return eased(((woodland - f32(0.5)) * f32(1.08) + rank - f32(0.5)) / f32(0.08) + f32(0.5))
-
-
-@inline
-def _forest_class(temperature: Any, moisture: Any) -> int:
-    if temperature > 19:
-        return _TROPICAL
-    if temperature < 5.5:
-        return _CONIFER
-    return _RAIN_FOREST if moisture > 3.2 else _BROADLEAF
-
-
-@inline
-def _open_class(temperature: Any, moisture: Any) -> int:
-    if moisture < 0.5:
-        return _DESERT if moisture < 0.25 else _SHRUBLAND
-    return _SAVANNA if temperature > 19 else _GRASSLAND

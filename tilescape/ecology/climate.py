@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from tilescape.analysis.local import gradient, inside, normal_of
 from tilescape.core.coordinates import middle_latitude
 from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.layer import HEIGHT, Layer, Patch
 from tilescape.core.layer_field import bound, field_layers
 from tilescape.core.overviews import halve
 from tilescape.core.pyramid import LevelWindow, Pyramid, halved_while
-from tilescape.core.source import Source, Varies, over
+from tilescape.core.source import Source, Varies
 from tilescape.core.stages import Stage
 from tilescape.core.step import Staged
 from tilescape.ecology.rain import Wind, rain_factors
+from tilescape.ecology.rows import rounded, row_of, rows_over
+from tilescape.ecology.temperature import Setting, temperature_of
 from tilescape.ecology.water_balance import PRECIPITATION, TEMPERATURE
 from tilescape.erosion.fluvial import level_grids
-from tilescape.kernels.jit import f32
+from tilescape.kernels.exact_math import larger
+from tilescape.kernels.jit import f32, kernel
 from tilescape.refining.parent import extended
 
 _FINEST_TOP_CELL, _WIDEST_TOP = 700.0, 768
@@ -90,38 +92,40 @@ class Climate(Staged):
         air = self.wind_speed, self.delay, self.moist_layer, self.stability
         return Wind(bearings, *air, self.shadow_length)
 
-    def _latitudes(self, window: Window) -> Floats:
-        """Return the latitudes of a window, or of its rows. A torus has no way to a pole."""
+    def _temperature(self, heights: Floats, window: Window) -> Floats:
+        """Return the temperature, from the heights with a halo of 1."""
         grid, latitude = window.grid, self.latitude
         assert latitude is not None
-        if isinstance(latitude, Source):
-            return over(latitude, window, -90, 90)
-        rows = (grid.rows - 1) / 2 - np.arange(window.row, window.row + window.rows)[:, None]
-        degrees = 0 if grid.wrap else grid.cell_size / _METRES_A_DEGREE
-        return np.clip(latitude + rows * degrees, -90, 90).astype(np.float32)
+        rows = (grid.rows - 1) / 2 - np.arange(window.row, window.row + window.rows)
+        # A field needs no help, and a torus has no way to a pole.
+        is_given = grid.wrap or isinstance(latitude, Source)
+        northward = rows * (0 if is_given else grid.cell_size / _METRES_A_DEGREE)
+        setting = Setting(
+            latitude=rows_over(latitude, window, -90, 90),
+            northward=northward.astype(np.float32),
+            warming=rows_over(self.warming, window, -100, 100),
+            lapse_rate=self.lapse_rate / 1000,
+            sun=float(self.sun),
+            sea_level=float(grid.sea_level or 0),
+            cell_size=float(grid.cell_size),
+        )
+        return temperature_of(heights, setting)
 
-    def _temperature(self, surface: Floats, window: Window) -> Floats:
-        """Return the temperature, from the height of the ground or the sea with a halo of 1."""
-        latitude, grid = self._latitudes(window), window.grid
-        # This parabola is within 2 degrees of the Earth's mean at sea level, up to 70 north.
-        at_sea = 27 - f32(0.0075) * latitude * latitude + over(self.warming, window, -100, 100)
-        cooling = (inside(surface, 1) - f32(grid.sea_level or 0)) * f32(self.lapse_rate / 1000)
-        _, north, up = normal_of(*gradient(surface, grid.cell_size))
-        # At noon on an equinox the sun leans toward the equator by the latitude.
-        lean, overhead = _sine(latitude), _sine(90 - np.abs(latitude))
-        sunlight = np.maximum(up * overhead - north * lean, 0)
-        return at_sea - cooling + f32(self.sun) * (sunlight - overhead)
-
-    def _rain(self, factors: Floats, window: Window) -> Floats:
-        change = (np.maximum(factors, 0) - 1) * over(self.relief_effect, window, 0, 1)
-        return over(self.precipitation, window, 0, 20000) * (1 + change)
+    def _rain(self, factors: Floats, heights: Floats, window: Window) -> Floats:
+        usual = rows_over(self.precipitation, window, 0, 20000)
+        return _scaled_rain(factors, usual, rows_over(self.relief_effect, window, 0, 1), heights)
 
 
-def _sine(degrees: Floats) -> Any:
-    """Return the sine to within 2e-4, from -90 to 90 degrees."""
-    angle = degrees * f32(math.pi / 180)
-    square = angle * angle
-    return angle * (1 - square / 6 * (1 - square / 20 * (1 - square / 42)))
+@kernel
+def _scaled_rain(factors: Floats, usual: Floats, effect: Floats, heights: Floats) -> Floats:
+    """Turn the factors into millimetres in place, with the voids of heights that have a halo."""
+    for j in range(len(factors)):
+        out, ground = factors[j], row_of(heights, j, 1)
+        rain, share = row_of(usual, j), row_of(effect, j)
+        for i in range(len(out)):
+            change = (larger(out[i], f32(0)) - f32(1)) * share[i]
+            out[i] = rounded(rain[i] * (f32(1) + change), 16) + f32(0) * abs(ground[i])
+    return factors
 
 
 class _Levels(Pyramid):
@@ -141,7 +145,9 @@ class _Levels(Pyramid):
     def _surface(self, inputs: Patch) -> Floats:
         """Return what the wind blows over, which is the sea and not its bed."""
         sea, heights = self.grids[0].sea_level, inputs["height"]
-        return heights if sea is None else np.maximum(heights, f32(sea))
+        return (
+            np.require(heights, None, ["C", "W"]) if sea is None else np.maximum(heights, f32(sea))
+        )
 
     def coarsen(self, inputs: Patch) -> Patch:
         return {"height": halve(self._surface(inputs))}
@@ -166,6 +172,6 @@ class _Levels(Pyramid):
             return {"rain": factors}
         step, surface = bound(self._step, level.inputs, level.outer), self._surface(level.inputs)
         return {
-            PRECIPITATION.name: step._rain(factors, window) + 0 * inside(surface, 1),
+            PRECIPITATION.name: step._rain(factors, surface, window),
             TEMPERATURE.name: step._temperature(surface, window),
         }

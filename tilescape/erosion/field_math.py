@@ -36,8 +36,8 @@ def steepness_of(heights: Floats, cell_size: Any) -> Floats:
     for j in range(rows):
         north, row, south = three_rows(padded, j + 1)
         for i in range(columns):
-            across = _rise_over_two(row[i], row[i + 1], row[i + 2])
-            down = _rise_over_two(north[i + 1], row[i + 1], south[i + 1])
+            across = rise_over_two(row[i], row[i + 1], row[i + 2])
+            down = rise_over_two(north[i + 1], row[i + 1], south[i + 1])
             out[j, i] = (
                 np.sqrt(across * across + down * down) / (f32(2) * cell_size) + f32(0) * row[i + 1]
             )
@@ -45,7 +45,7 @@ def steepness_of(heights: Floats, cell_size: Any) -> Floats:
 
 
 @inline
-def _rise_over_two(before: Any, here: Any, after: Any) -> Any:
+def rise_over_two(before: Any, here: Any, after: Any) -> Any:
     """Beside a void the slope is taken to go on as it came."""
     into, out = here - before, after - here
     into = into if into == into else out

@@ -6,9 +6,11 @@ import numpy as np
 
 from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.layer import HEIGHT, Layer, Patch
+from tilescape.ecology.water_balance import YEAR
 from tilescape.hydrology import d8
 from tilescape.hydrology.step import (
     BASIN,
+    DISCHARGE,
     DRAINAGE_AREA,
     FLOW_DIRECTION,
     LAKE_DEPTH,
@@ -41,7 +43,10 @@ def parent_window(window: Window, parent: Grid) -> Window:
 
 
 def refined(window: Window, parent: Parent, detail: Detail) -> Patch:
-    """Return `LAYERS` over a window, from the parent over `parent_window`."""
+    """Return `LAYERS` over a window, and `discharge` if the parent has it.
+
+    The parent covers `parent_window`.
+    """
     outer = window.grown(_HALO)
     frame = Frame.of(outer, parent.window.grid)
     lines = streams.lines_of(parent, detail, frame.factor)
@@ -95,6 +100,11 @@ def refined(window: Window, parent: Parent, detail: Detail) -> Patch:
         BARE_ROCK: rock,
         LOOSE_ROCK: scree,
     }
+    if parent.runoff is not None:
+        coarse = streams.runoff_over(parent, detail)
+        runoff = nearest(coarse, parent.window, outer)
+        runoff[on_line] = coarse.ravel()[lines.cell[points]]
+        layers[DISCHARGE] = (layers[DRAINAGE_AREA] * runoff / YEAR).astype(np.float32)
     inner = window.within(outer)
     patch = {layer.name: values[inner].copy() for layer, values in layers.items()}
     for values in patch.values():

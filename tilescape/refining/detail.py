@@ -24,9 +24,10 @@ class Detail(Model):
     """The usual tilt of the beds, in degrees, which varies from place to place. 0 is level."""
     roughness: Annotated[float | Source, Varies(0, 4)] = 1.0
     """Scales hummocks, crags and boulders."""
-    runoff: Annotated[float | Source, Varies(0, 20)] = 0.5
+    runoff: Annotated[float | Source, Varies(0, 20)] | None = None
     """The water that reaches rivers, in metres a year. It sets their width and depth. A desert has
-    about 0.01, and at 0 all streams are dry."""
+    about 0.01, and at 0 all streams are dry. By default it follows the parent's `discharge`, or
+    else is 0.5."""
     winding: Annotated[float | Source, Varies(0, 2)] = 1.0
     """How much rivers wind, where their floors have room."""
     stream_area: float = Field(1e5, ge=1e3, le=1e12)

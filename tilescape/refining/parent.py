@@ -6,8 +6,16 @@ import numpy as np
 
 from tilescape.core.grid import Doubles, Floats, Window
 from tilescape.core.layer import HEIGHT, Layer, Patch
+from tilescape.ecology.water_balance import YEAR
 from tilescape.hydrology import d8
-from tilescape.hydrology.step import BASIN, DRAINAGE_AREA, FLOW_DIRECTION, LAKE_DEPTH, RIVER
+from tilescape.hydrology.step import (
+    BASIN,
+    DISCHARGE,
+    DRAINAGE_AREA,
+    FLOW_DIRECTION,
+    LAKE_DEPTH,
+    RIVER,
+)
 from tilescape.kernels.jit import f32
 from tilescape.refining.scaling import blurred
 from tilescape.synthesis.composition import smoothed
@@ -18,7 +26,7 @@ NEEDED = tuple(
 )
 # Layers that mark ground which stays smooth, each with the value at which it wholly does.
 _SMOOTH = {"ice": 10.0, "dune": 2.0, "pad": 0.5, "road": 0.5}
-OPTIONAL = (WATER_SURFACE.name, *_SMOOTH)
+OPTIONAL = (WATER_SURFACE.name, DISCHARGE.name, *_SMOOTH)
 EXTENSION = 6
 """How many cells the ground is continued into voids, and past the world's edge."""
 
@@ -35,6 +43,8 @@ class Parent(NamedTuple):
     is_void: Any
     directions: Any
     areas: Doubles
+    runoff: Floats | None
+    """The mean over each cell's catchment, in metres a year, if the parent has `discharge`."""
     rivers: Any
     basins: Any
     calm: Floats
@@ -71,6 +81,12 @@ class Parent(NamedTuple):
             name: smoothed(np.nan_to_num(patch.get(name, nothing)).astype(np.float32) / f32(full))
             for name, full in _SMOOTH.items()
         }
+        areas, runoff = np.nan_to_num(patch[DRAINAGE_AREA.name]), None
+        if DISCHARGE.name in patch:
+            # The sea takes the runoff of the shore, for the rivers that end in it.
+            with np.errstate(invalid="ignore", divide="ignore"):
+                mean = np.where(areas > 0, patch[DISCHARGE.name] / areas * YEAR, np.nan)
+            runoff = np.clip(extended(mean.astype(np.float32), 1), 0, 20)
         return cls(
             window=window,
             ground=ground,
@@ -79,7 +95,8 @@ class Parent(NamedTuple):
             is_sea=is_sea,
             is_void=is_void,
             directions=directions,
-            areas=np.nan_to_num(patch[DRAINAGE_AREA.name]),
+            areas=areas,
+            runoff=runoff,
             rivers=patch[RIVER.name],
             basins=patch[BASIN.name],
             calm=np.maximum.reduce(list(masks.values())),

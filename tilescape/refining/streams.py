@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tilescape.core.grid import Doubles, Grid
+from tilescape.core.grid import Doubles, Floats, Grid
 from tilescape.core.sites import Sites
-from tilescape.ecology.water_balance import YEAR
+from tilescape.ecology.water_balance import USUAL_RUNOFF, YEAR
 from tilescape.hydrology import d8
 from tilescape.kernels.exact_math import power
 from tilescape.kernels.jit import kernel
@@ -70,6 +70,13 @@ def least_area(detail: Detail, parent: Grid) -> float:
     return max(detail.stream_area, _LEAST_CELLS * parent.cell_size * parent.cell_size)
 
 
+def runoff_over(parent: Parent, detail: Detail) -> Floats:
+    """Return the runoff of the streams in the parent's cells, in metres a year."""
+    if detail.runoff is None and parent.runoff is not None:
+        return parent.runoff
+    return detail.with_defaults(runoff=USUAL_RUNOFF).over("runoff", parent.window)
+
+
 def lines_of(parent: Parent, detail: Detail, factor: int) -> Lines:
     window, least = parent.window, least_area(detail, parent.window.grid)
     nodes = _nodes(parent, least)
@@ -78,7 +85,7 @@ def lines_of(parent: Parent, detail: Detail, factor: int) -> Lines:
     area = parent.areas.ravel()[cell]
     # A stream ends in the sea or a void, which has no area of its own.
     area = np.where(area > 0, area, area[above] + cell_size * cell_size)
-    width, depth, bank = channel_sizes(area, detail.over("runoff", window).ravel()[cell])
+    width, depth, bank = channel_sizes(area, runoff_over(parent, detail).ravel()[cell])
     width = np.minimum(width, WIDEST * cell_size)
     # Banks grow from nothing at a stream's head.
     bank *= np.clip(1.15 - least / area, 0.15, 1)

@@ -20,6 +20,7 @@ from tilescape.core.sites import Sites
 from tilescape.core.source import Source
 from tilescape.core.stages import Around, Sweep
 from tilescape.errors import InputError
+from tilescape.hydrology.step import DISCHARGE
 from tilescape.refining import carried, cells, parent
 from tilescape.refining.detail import Detail
 from tilescape.refining.scaling import covering, finer_grid
@@ -36,7 +37,7 @@ _BLOCK = 1536
 # These describe the parent's own cells, and would be wrong for the finer ground.
 _OF_THE_SHAPE = Slope, Aspect, Normals, Curvature, RelativeHeight, Occlusion, Playability
 _NOT_CARRIED = {layer.name for step in _OF_THE_SHAPE for layer in step.layers}
-_NOT_CARRIED |= {layer.name for layer in cells.LAYERS}
+_NOT_CARRIED |= {layer.name for layer in (*cells.LAYERS, DISCHARGE)}
 
 
 class Refine(Detail, StoreReader):
@@ -88,12 +89,16 @@ class Refine(Detail, StoreReader):
         return finer_grid(self._opened.grid, self.factor)
 
     @property
+    def _made(self) -> tuple[Layer, ...]:
+        return (*cells.LAYERS, DISCHARGE) if DISCHARGE.name in self._opened.layers else cells.LAYERS
+
+    @property
     def _carried(self) -> list[Layer]:
         layers = self._opened.layers
         return [tiles.layer for name, tiles in layers.items() if name not in _NOT_CARRIED]
 
     def _check_layer(self) -> None:
-        if self.layer not in (names := [one.name for one in (*cells.LAYERS, *self._carried)]):
+        if self.layer not in (names := [one.name for one in (*self._made, *self._carried)]):
             raise InputError(missing_layer(self.layer, names))
 
     def layer_stages(self, grid: Grid) -> list[Sweep]:
@@ -106,7 +111,7 @@ class Refine(Detail, StoreReader):
         made = partial(_computed, self, HEIGHT.name)
         return [
             *stages,
-            Sweep("refine", grid, Around(()), made, cells.LAYERS, cost=700, memory=400),
+            Sweep("refine", grid, Around(()), made, self._made, cost=700, memory=400),
         ]
 
     def coarsened(self, grid: Grid, cell_size: float) -> Source:
@@ -137,7 +142,7 @@ class Refine(Detail, StoreReader):
         if name not in _NOT_CARRIED:
             own = covering(window, coarse).grown(carried.HALO)
             return {name: carried.finer_layer(self._read(name, own), own, window)}
-        patch = {layer.name: np.empty(window.shape, layer.dtype) for layer in cells.LAYERS}
+        patch = {layer.name: np.empty(window.shape, layer.dtype) for layer in self._made}
         names = self._opened.layers.keys() & {*parent.NEEDED, *parent.OPTIONAL}
         sea = self.parent.sea_level
         for part in _parts(window):
