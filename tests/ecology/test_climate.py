@@ -91,7 +91,7 @@ def test_temperature_follows_its_equation(latitude):
     light = (np.cos(sun) - south * np.sin(sun)) / np.sqrt(1 + south**2 + east**2)
     expected = 29 - 0.0075 * degrees**2 - 0.005 * heights + 4 * (light.clip(0) - np.cos(sun))
     made = climate(heights, latitude=latitude, warming=2, lapse_rate=5)
-    np.testing.assert_allclose(made.temperature, expected, atol=0.005)
+    np.testing.assert_allclose(made.temperature, expected, atol=0.002 + 0.5 / 64)
 
 
 def test_the_slope_that_faces_the_equator_is_the_warmer():

@@ -185,7 +185,7 @@ def _find_forest(setting: _Setting, j: int, place: Habitat, growth: _Growth, out
             rising(warmth[i], -0.6, 1.6) * rising(soil[i], 0.15, 0.7) * rising(marsh[i], 0.6, 0.3)
         )
         thriving = smaller(f32(0.92) + f32(0.2) * vigour[i], f32(1))
-        out[i] = rounded(out[i] * able * free[i] * thriving, 256)
+        out[i] = rounded(out[i] * able * free[i] * thriving, 64)
 
 
 @inline

@@ -124,7 +124,7 @@ def _scaled_rain(factors: Floats, usual: Floats, effect: Floats, heights: Floats
         rain, share = row_of(usual, j), row_of(effect, j)
         for i in range(len(out)):
             change = (larger(out[i], f32(0)) - f32(1)) * share[i]
-            out[i] = rounded(rain[i] * (f32(1) + change), 16) + f32(0) * abs(ground[i])
+            out[i] = rounded(rain[i] * (f32(1) + change), 1) + f32(0) * abs(ground[i])
     return factors
 
 

@@ -47,7 +47,7 @@ def temperature_of(heights: Floats, setting: Setting) -> Floats:
             northerly = rise_over_two(south[i + 1], row[i + 1], north[i + 1]) * per_metre
             at_sea = f32(27) - f32(0.0075) * latitude * latitude + warming[i]
             aspect = sun * _extra_light(easterly, northerly, latitude)
-            degrees[i] = rounded(at_sea - lapse_rate * (row[i + 1] - sea) + aspect, 256)
+            degrees[i] = rounded(at_sea - lapse_rate * (row[i + 1] - sea) + aspect, 64)
     return out
 
 
