@@ -1,4 +1,4 @@
-"""Rain against the analytic cases of Smith and Barstad (2004), and temperature against its terms."""
+"""Rain against the analytic cases of Smith and Barstad (2004), and temperature by its terms."""
 
 import numpy as np
 import pytest

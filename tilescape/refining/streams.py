@@ -10,6 +10,7 @@ import numpy as np
 
 from tilescape.core.grid import Doubles, Floats, Grid
 from tilescape.core.sites import Sites
+from tilescape.core.source import over
 from tilescape.ecology.water_balance import USUAL_RUNOFF, YEAR
 from tilescape.hydrology import d8
 from tilescape.kernels.exact_math import power
@@ -72,9 +73,9 @@ def least_area(detail: Detail, parent: Grid) -> float:
 
 def runoff_over(parent: Parent, detail: Detail) -> Floats:
     """Return the runoff of the streams in the parent's cells, in metres a year."""
-    if detail.runoff is None and parent.runoff is not None:
-        return parent.runoff
-    return detail.with_defaults(runoff=USUAL_RUNOFF).over("runoff", parent.window)
+    if detail.runoff is not None:
+        return over(detail.runoff, parent.window, 0, 20)
+    return over(USUAL_RUNOFF, parent.window) if parent.runoff is None else parent.runoff
 
 
 def lines_of(parent: Parent, detail: Detail, factor: int) -> Lines:
