@@ -23,6 +23,7 @@ SUITES = [
     "starts",
     "importing",
     "exporting",
+    "vectors",
 ]
 
 

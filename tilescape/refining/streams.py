@@ -28,7 +28,7 @@ HALO = 2 * _SMOOTHING + _DRAGGING + 9
 """How far a line is from the farthest parent cell that it depends on."""
 LEVEL = 0.002
 """Waters that differ by less than this many metres are level: float32 heights are no finer."""
-_LEAST_DISCHARGE = 0.004
+LEAST_DISCHARGE = 0.004
 _LEAST_CELLS = 6
 
 
@@ -192,17 +192,20 @@ def _nodes(parent: Parent, least: float) -> _Nodes:
 
 
 @kernel
-def channel_sizes(areas: Doubles, runoff: Any) -> tuple[Doubles, Doubles, Doubles]:
+def channel_sizes(
+    areas: Doubles, runoff: Any, least: float = LEAST_DISCHARGE
+) -> tuple[Doubles, Doubles, Doubles]:
     """Return widths, depths and the heights of banks, in metres.
 
     Width grows as the 0.5 power of the mean discharge, and depth as its 0.4 power (Leopold and
-    Maddock 1953). Rare floods cut even a dry stream's bed, so that has a least width.
+    Maddock 1953). Rare floods cut even a dry stream's bed, so that has a least width. A stream is
+    dry below the discharge `least`.
     """
     width, depth, bank = np.empty(len(areas)), np.zeros(len(areas)), np.empty(len(areas))
     for n in range(len(areas)):
         discharge = areas[n] * runoff[n] / YEAR
         width[n] = 10.0 * np.sqrt(max(discharge, areas[n] * 0.1 / YEAR))
-        if discharge >= _LEAST_DISCHARGE:
+        if discharge >= least:
             depth[n] = 0.4 * power(discharge, 0.4)
         bank[n] = 1.0 * power(max(areas[n], 1.0) * 1e-6, 0.1)
     return width, depth, bank

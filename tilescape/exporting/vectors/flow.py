@@ -14,7 +14,7 @@ from tilescape.core.grid import Doubles, Floats, Window
 from tilescape.erosion.deposits.meanders import CHANNEL_DEPTH
 from tilescape.exporting.job import ExportJob
 from tilescape.exporting.raster_bands import write_rasters
-from tilescape.exporting.vectors.waters import HALO, Nodes, Waters, sizes_of
+from tilescape.exporting.vectors.waters import HALO, Nodes, Waters
 from tilescape.formats.writers.bands import Pixels
 from tilescape.formats.writers.png import Png
 from tilescape.hydrology.step import LAKE_DEPTH
@@ -62,11 +62,11 @@ class FlowMap:
     @property
     def halo(self) -> int:
         """How many cells around a window its pixels read."""
-        return self._reach + 2 * self.waters.widest + 1
+        return self._reach + HALO + 2 * self.waters.widest + 1
 
     @property
     def _reach(self) -> int:
-        return self.waters.widest + math.ceil(_MARGIN) + HALO + _EASING + 4
+        return self.waters.widest + math.ceil(_MARGIN) + _EASING + 4
 
     def pixels(self, window: Window, green_is_north: bool = True) -> Pixels:
         """Return bytes over (y, x, 3): red for east, green for north or south, and no blue."""
@@ -112,8 +112,8 @@ class FlowMap:
         waters, cell_size = self.waters, window.grid.cell_size
         above, below = nodes.above, nodes.below
         discharge = waters.discharges(nodes.cell, nodes.area)
-        width, depth = sizes_of(nodes.area, discharge)
-        cut_width, _ = waters.channels(nodes.cell, window)
+        width, depth = waters.sizes(nodes.area, discharge)
+        cut_width, _ = waters.channels(nodes.cell, window.grown(HALO))
         level, _ = waters.levels(nodes.cell)
 
         chord = (nodes.cell[below] - nodes.cell[above]) + (nodes.move[below] - nodes.move[above])

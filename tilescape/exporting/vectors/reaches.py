@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from tilescape.core.grid import Doubles, Window
-from tilescape.core.layer import HEIGHT
 from tilescape.exporting.vectors.pieces import NOWHERE, PIECE, keys_of, runs_of
-from tilescape.exporting.vectors.waters import HALO, STEPS, Nodes, Waters
+from tilescape.exporting.vectors.waters import STEPS, Nodes, Waters
 from tilescape.hydrology import d8
 from tilescape.hydrology.step import FLOW_DIRECTION
 from tilescape.kernels.jit import inline, kernel
@@ -34,67 +33,62 @@ RIVER_PIECE = np.dtype(
 VERTEX = np.dtype((np.float64, 6))
 X, Y, Z, IN_LAKE, CUT_WIDTH, CUT_DEPTH = range(6)
 
-# In cells: a segment gets a vertex in its middle if the curve lies farther from it than this.
+_WAYS = STEPS[1 << np.array(d8.PREFERRED)]
+# A segment gets a vertex in its middle if the curve strays from it by this share of its length.
 _FLAT_ENOUGH = 0.015
 
 
 def traced(shared: tuple[Waters, int], block: Window) -> tuple[Any, Doubles]:
     """Return a block's pieces, and their vertices."""
     (waters, side), grid = shared, block.grid
-    nodes = waters.nodes(block.grown(HALO))
-    every, is_own = np.arange(len(nodes.cell)), nodes.within(block)
-    is_end = nodes.below == every
-    donors = np.bincount(nodes.below[~is_end], minlength=len(every))
-    own, place = np.flatnonzero(is_own), np.cumsum(is_own) - 1
-    goes_on = ~is_end & (is_own & (donors == 1))[nodes.below]
+    nodes = waters.nodes(block)
+    own, place = np.flatnonzero(nodes.is_own), np.cumsum(nodes.is_own) - 1
+    is_end = nodes.below == np.arange(len(place))
+    goes_on = ~is_end & (nodes.is_own & (nodes.donors == 1))[nodes.below]
     order, starts, stops = runs_of(np.where(goes_on, place[nodes.below], NOWHERE)[own])
-    first, last = own[order[starts]], own[order[stops - 1]]
+    order = own[order]
+    first, last = order[starts], order[stops - 1]
+    vertices, mouths = _vertices(waters, nodes, order, block)
 
-    cells = nodes.cell[own]
-    levels, lakes = waters.levels(cells)
-    places = cells + 0.5 + nodes.move[own]
-    vertices = np.column_stack([places, levels, lakes > 0, *waters.channels(cells, block)])[order]
-
-    pieces, size = np.zeros(len(first), RIVER_PIECE), (grid.columns, grid.rows)
+    pieces = np.zeros(len(first), RIVER_PIECE)
+    beyond = nodes.cell[nodes.below[last]] % (grid.columns, grid.rows)
     pieces["key"] = keys_of(nodes.cell[first], grid, side)
-    beyond = keys_of(nodes.cell[nodes.below[last]] % size, grid, side)
-    pieces["next"] = np.where(is_end[last], NOWHERE, beyond)
+    pieces["next"] = np.where(is_end[last], NOWHERE, keys_of(beyond, grid, side))
+    pieces["start"] = starts + np.searchsorted(mouths, starts, "right")
+    pieces["stop"] = stops + np.searchsorted(mouths, stops, "right")
     pieces["id"] = 1 + nodes.cell[first, 1] * grid.columns + nodes.cell[first, 0]
-    pieces["begins_reach"], pieces["area"] = donors[first] != 1, nodes.area[last]
+    pieces["begins_reach"], pieces["area"] = nodes.donors[first] != 1, nodes.area[last]
     pieces["discharge"] = waters.discharges(nodes.cell[last], nodes.area[last])
-    pieces["ceiling"] = np.inf
-
-    # A river that ends goes on to the edge of its last cell.
-    ends = np.flatnonzero(is_end[last])
-    steps, sea = _outlets(waters, nodes, last[ends])
-    mouths, has_way = vertices[stops[ends] - 1], steps.any(axis=1)
-    mouths[:, :Z] += steps / 2
-    mouths[:, Z] = np.fmin(mouths[:, Z], sea)
-    places = np.sort(stops[ends[has_way]])
-    mouths = mouths[has_way][np.argsort(stops[ends[has_way]])]
-    pieces["start"] = starts + np.searchsorted(places, starts, "right")
-    pieces["stop"] = stops + np.searchsorted(places, stops, "right")
-    listed = np.argsort(starts)
-    pieces["lowest"][listed] = np.fmin.reduceat(vertices[:, Z], starts[listed])
-    return pieces, np.insert(vertices, places, mouths, axis=0)
+    listed, pieces["ceiling"] = np.argsort(starts), np.inf
+    pieces["lowest"][listed] = np.fmin.reduceat(vertices[:, Z], pieces["start"][listed])
+    return pieces, vertices
 
 
-def _outlets(waters: Waters, nodes: Nodes, ends: Any) -> tuple[Any, Doubles]:
-    """Return the step by which each last node leaves the land, and the sea's level there or NaN.
+def _vertices(waters: Waters, nodes: Nodes, order: Any, block: Window) -> tuple[Doubles, Any]:
+    """Return the vertices of some nodes, and the places at which mouths were put among them.
 
-    It is to the lowest sea beside it, or else to a void. A river that ends in a hollow has none.
+    A river that leaves the land goes on to the edge of its last cell, toward the lowest sea beside
+    it or else a void. One that ends in a hollow has no mouth.
     """
-    ways = STEPS[1 << np.array(d8.PREFERRED)]
-    around = (nodes.cell[ends, None] + ways).reshape(-1, 2)
-    heights = waters.at(HEIGHT.name, around).reshape(-1, 8).astype(np.float64)
-    is_void = np.isnan(heights)
+    cells, ends = nodes.cell[order], np.flatnonzero(nodes.below[order] == order)
+    around = (cells[ends, None] + _WAYS).reshape(-1, 2)
+    levels, lakes = waters.levels(np.concatenate([cells, around]))
+    levels, beside = levels[: len(cells)], levels[len(cells) :].reshape(-1, 8)
+    places, in_lake = cells + 0.5 + nodes.move[order], lakes[: len(cells)] > 0
+    vertices = np.column_stack([places, levels, in_lake, *waters.channels(cells, block)])
+
+    is_void = np.isnan(beside)
     is_sea = (waters.at(FLOW_DIRECTION.name, around).reshape(-1, 8) == d8.NO_LAND) & ~is_void
-    best = np.where(is_sea, heights, np.where(is_void, 1e300, np.inf)).argmin(axis=1)
-    steps = ways[best] * (is_sea | is_void).any(axis=1, keepdims=True)
-    # In a window of a world, water may be on its way out of the window.
-    steps = np.where(nodes.step[ends].any(axis=1, keepdims=True), nodes.step[ends], steps)
-    sea = np.nan if waters.sea_level is None else waters.sea_level
-    return steps, np.where(is_sea.any(axis=1), sea, np.nan)
+    best = np.where(is_sea, beside, np.where(is_void, 1e300, np.inf)).argmin(axis=1)
+    steps = _WAYS[best] * (is_sea | is_void).any(axis=1, keepdims=True)
+    # In a window of a world, a direction may lead out of the window.
+    given = nodes.step[order[ends]]
+    steps, mouths = np.where(given.any(axis=1, keepdims=True), given, steps), vertices[ends]
+    mouths[:, :Z] += steps / 2
+    if waters.sea_level is not None:
+        mouths[is_sea.any(axis=1), Z] = waters.sea_level
+    leaves = steps.any(axis=1)
+    return np.insert(vertices, ends[leaves] + 1, mouths[leaves], axis=0), ends[leaves] + 1
 
 
 @kernel

@@ -21,7 +21,7 @@ from tilescape.exporting.vectors.reaches import (
     VERTEX,
     Z,
 )
-from tilescape.exporting.vectors.waters import Waters, sizes_of
+from tilescape.exporting.vectors.waters import Waters
 from tilescape.formats.writers.geojson import FeatureWriter, feature_collection
 from tilescape.hydrology.step import BASIN
 
@@ -42,7 +42,7 @@ def write_rivers(job: ExportJob) -> dict[str, Any]:
             feature_collection(file, "rivers", waters.grid) as out,
         ):
             for batch in pieces.batches():
-                _write_reaches(out, pieces.rows(), vertices.rows(), batch, job.window)
+                _write_reaches(out, waters, pieces.rows(), vertices.rows(), batch, job.window)
     return {"features": out.count, **waters.facts}
 
 
@@ -84,7 +84,7 @@ def _neighbours(shared: tuple[Waters, Any, int], block: Window) -> set[Window]:
 
 
 def _write_reaches(
-    out: FeatureWriter, pieces: Any, vertices: Doubles, batch: slice, window: Window
+    out: FeatureWriter, waters: Waters, pieces: Any, vertices: Doubles, batch: slice, window: Window
 ) -> None:
     """Write the reaches that begin with some of the pieces."""
     grid, (low, high) = window.grid, box_of(window)
@@ -93,7 +93,7 @@ def _write_reaches(
     heads, lasts, counts = (one[counts > 1] for one in (heads, lasts, counts))
     edges = np.append(0, np.cumsum(counts))
     lines = reaches.gathered(pieces, vertices, heads, edges, size)
-    listed = _properties(pieces, heads, lasts, lines, edges)
+    listed = _properties(waters, pieces, heads, lasts, lines, edges)
     curves, edges = reaches.rounded(lines, edges)
     if not grid.wrap:
         np.clip(curves[:, :Z], 0, size, out=curves[:, :Z])
@@ -109,14 +109,14 @@ def _write_reaches(
 
 
 def _properties(
-    pieces: Any, heads: Any, lasts: Any, lines: Doubles, edges: Any
+    waters: Waters, pieces: Any, heads: Any, lasts: Any, lines: Doubles, edges: Any
 ) -> Iterator[dict[str, Any]]:
     last, below = pieces[lasts], pieces[pieces["next"][lasts]]
     # Rivers that meet in a hollow have no reach after them.
     goes_on = (last["next"] != NOWHERE) & (
         (below["next"] != NOWHERE) | (below["stop"] - below["start"] > 1)
     )
-    widths, depths = sizes_of(last["area"], last["discharge"])
+    widths, depths = waters.sizes(last["area"], last["discharge"])
     is_cut = np.add.reduceat(lines[:, CUT_WIDTH] > 0, edges[:-1]) > np.diff(edges) / 2
     for n in np.flatnonzero(is_cut):
         width, depth = np.median(lines[edges[n] : edges[n + 1], [CUT_WIDTH, CUT_DEPTH]], axis=0)
@@ -126,9 +126,9 @@ def _properties(
         "next": np.where(goes_on, below["id"], None),
         "order": np.maximum(pieces["order"][heads], 1),
         "drainage_area": last["area"],
-        "discharge": last["discharge"].round(6),
-        "width": widths.round(3),
-        "depth": depths.round(3),
+        "discharge": last["discharge"].round(9),
+        "width": widths.round(4),
+        "depth": depths.round(4),
         "in_lake": (np.add.reduceat(lines[:, IN_LAKE], edges[:-1]) / np.diff(edges)).round(3),
     }
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)

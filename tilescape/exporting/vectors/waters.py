@@ -43,20 +43,19 @@ class Nodes(NamedTuple):
 
     cell: Any
     """The column and row of each. They run on past a seam."""
+    is_own: Any
+    """Whether it lies in the window, and not in the halo."""
     step: Any
     """The columns and rows to the cell that it drains to."""
     below: Any
     """The node that it drains to, or itself."""
     above: Any
     """The largest node that drains to it, or itself."""
+    donors: Any
+    """How many nodes drain to it."""
     move: Doubles
     """From the cell's centre to the smooth line, in cells."""
     area: Doubles
-
-    def within(self, window: Window) -> Any:
-        (columns, rows), west, north = self.cell.T, window.column, window.row
-        is_across = (west <= columns) & (columns < west + window.columns)
-        return is_across & (north <= rows) & (rows < north + window.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,16 +118,22 @@ class Waters:
         return self.over(DRAINAGE_AREA.name, window) >= self.river_area
 
     def nodes(self, window: Window) -> Nodes:
-        """Return the nodes of a window. Those within `HALO` of its edge may be out of place."""
-        if not window.grid.wrap:
-            window = window.overlap(window.grid.whole) or window
-        flat = np.flatnonzero(self.is_river(window))
-        rows, columns = np.divmod(flat, window.columns)
-        cell = np.column_stack([columns + window.column, rows + window.row])
+        """Return the nodes of a window and of its halo, where they may lack a place or an area."""
+        outer = window.grown(HALO)
+        if not outer.grid.wrap:
+            outer = outer.overlap(outer.grid.whole) or outer
+        flat = np.flatnonzero(self.is_river(outer))
+        rows, columns = np.divmod(flat, outer.columns)
+        cell = np.column_stack([columns + outer.column, rows + outer.row])
         step = STEPS[self.at(FLOW_DIRECTION.name, cell).astype(np.uint8)]
-        area = np.nan_to_num(self.at(DRAINAGE_AREA.name, cell)).astype(np.float64)
-        below, above = _links(flat, step, area, window.columns)
-        return Nodes(cell, step, below, above, _straightened(step, below, above), area)
+        below, is_own = _links(flat, step, outer.columns), _are_within(cell, window)
+        donors = np.bincount(below[below != np.arange(len(cell))], minlength=len(cell))
+        # Areas are slow to read, and the halo needs them only where rivers meet.
+        area, is_read = np.zeros(len(cell)), is_own | (donors[below] > 1)
+        area[is_read] = np.nan_to_num(self.at(DRAINAGE_AREA.name, cell[is_read]))
+        above = _largest_donors(below, area)
+        move = _straightened(step, below, above)
+        return Nodes(cell, is_own, step, below, above, donors, move, area)
 
     def levels(self, cells: Any) -> tuple[Doubles, Any]:
         """Return the height of the water at some cells, or else the ground's, and lakes' depths."""
@@ -141,6 +146,12 @@ class Waters:
         if self.runoff is None:
             return np.fmax(self.at(DISCHARGE.name, cells), 0).astype(np.float64)
         return areas * self.runoff / YEAR
+
+    def sizes(self, areas: Doubles, discharges: Doubles) -> tuple[Doubles, Doubles]:
+        """Return widths and depths, in metres. Only a refined world leaves its trickles dry."""
+        runoff = discharges * YEAR / np.maximum(areas, 1e-30)
+        least = streams.LEAST_DISCHARGE if WATER_DEPTH.name in self.stored else 1e-30
+        return streams.channel_sizes(np.ascontiguousarray(areas), runoff, least)[:2]
 
     def channels(self, cells: Any, window: Window) -> tuple[Doubles, Doubles]:
         """Return the width and the depth of what `meanders` cut at some cells of a window, or 0."""
@@ -167,15 +178,15 @@ def _refining(job: ExportJob) -> tuple[Detail, float | None]:
     )
 
 
-def sizes_of(areas: Doubles, discharges: Doubles) -> tuple[Doubles, Doubles]:
-    """Return widths and depths, in metres."""
-    runoff = discharges * YEAR / np.maximum(areas, 1e-30)
-    return streams.channel_sizes(np.ascontiguousarray(areas), runoff)[:2]
+def _are_within(cells: Any, window: Window) -> Any:
+    (columns, rows), west, north = cells.T, window.column, window.row
+    is_across = (west <= columns) & (columns < west + window.columns)
+    return is_across & (north <= rows) & (rows < north + window.rows)
 
 
 @kernel
-def _links(flat: Any, step: Any, area: Doubles, columns: int) -> tuple[Any, Any]:
-    below, above = np.arange(len(flat)), np.arange(len(flat))
+def _links(flat: Any, step: Any, columns: int) -> Any:
+    below = np.arange(len(flat))
     # The cell that a step leads to comes later for each later node, so each step keeps its place.
     searched = np.zeros((3, 3), np.int64)
     for n in range(len(flat)):
@@ -184,11 +195,18 @@ def _links(flat: Any, step: Any, area: Doubles, columns: int) -> tuple[Any, Any]
         while at < len(flat) - 1 and flat[at] < goal:
             at += 1
         searched[down + 1, across + 1] = at
-        if flat[at] == goal and at != n and 0 <= flat[n] % columns + across < columns:
+        if flat[at] == goal and 0 <= flat[n] % columns + across < columns:
             below[n] = at
-            if above[at] == at or area[n] > area[above[at]]:
-                above[at] = n
-    return below, above
+    return below
+
+
+@kernel
+def _largest_donors(below: Any, area: Doubles) -> Any:
+    above = np.arange(len(below))
+    for n, at in enumerate(below):
+        if at != n and (above[at] == at or area[n] > area[above[at]]):
+            above[at] = n
+    return above
 
 
 @kernel
