@@ -168,7 +168,7 @@ class Waters:
 def _refining(job: ExportJob) -> tuple[Detail, float | None]:
     """Return the keys with which a world's channels were cut, and the least area that has one."""
     recipe = job.store.attributes["recipe"] if job.store else {}
-    source, kinds = recipe.get("source", {}), {step["kind"] for step in recipe.get("steps", ())}
+    source, kinds = recipe.get("source", {}), {step.get("kind") for step in recipe.get("steps", ())}
     if source.get("kind") != "refine" or "hydrology" in kinds:
         return Detail(), None
     keys = ("runoff", "stream_area")
