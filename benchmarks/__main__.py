@@ -18,6 +18,7 @@ SUITES = [
     "pictures",
     "bakes",
     "updates",
+    "previews",
     "layers",
     "shapes",
     "starts",

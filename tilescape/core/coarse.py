@@ -53,6 +53,8 @@ class Coarse(Wrapper):
     default that is counted in cells, is then as in the bake.
     """
 
+    read_elsewhere = ("source",)
+
     world: InstanceOf[Grid]
     cells: InstanceOf[Grid]
 

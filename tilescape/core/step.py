@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, ClassVar, Self, TypeVar
@@ -14,8 +15,10 @@ from tilescape.core.layer import HEIGHT, Layer
 from tilescape.core.model import Model
 from tilescape.core.source import Source, Varies
 from tilescape.core.stages import Stage
+from tilescape.errors import InputError
 
 Prepared = TypeVar("Prepared")
+MOST_ITERATIONS = 1_000_000
 
 
 class Step(Model):
@@ -78,13 +81,22 @@ class Stencil(Step):
     cost: ClassVar[float] = 1.0
     """Roughly the nanoseconds that an iteration takes for a cell. It only weights progress."""
 
-    iterations: int = Field(50, ge=0, le=1_000_000)
+    iterations: int = Field(50, ge=0, le=MOST_ITERATIONS)
     """How many times the step is applied."""
     _prepared: list[Any] | None = None
 
     def halo(self, count: int) -> int:
         """Return how many cells a change can travel in `count` iterations."""
         return count * self.radius
+
+    def _in_iterations(self, count: float, grid: Grid) -> Self:
+        """Return a copy that does the work of its `reach` in at least so many iterations."""
+        if count > MOST_ITERATIONS:
+            raise InputError(
+                f"reach: on cells of {grid.cell_size:g} m it takes {count:.3g} iterations, and the "
+                f"limit is {MOST_ITERATIONS:,}"
+            )
+        return self.model_copy(update={"iterations": math.ceil(count)})
 
     def repeated(self, times: float, grid: Grid) -> Self:
         """Return a step that does about `times` this one's work. Some work stays some work."""

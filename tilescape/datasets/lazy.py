@@ -104,7 +104,7 @@ def _arrays_as_layers(step: Step, grid: Grid, tile: int) -> tuple[Step, dict[str
 
 def _self_contained(recipe: Recipe, tile: int) -> dict[str, Any]:
     """Return layers whose tiles each do all the work near them, or none if the steps reach far."""
-    stencils = [step for step in recipe.steps if isinstance(step, Stencil)]
+    stencils = [step.resolved(recipe.grid) for step in recipe.steps if isinstance(step, Stencil)]
     reach = sum(step.halo(step.iterations) for step in stencils)
     if reach > _WIDEST_OWN_HALO:
         return {}

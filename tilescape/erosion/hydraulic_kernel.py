@@ -37,7 +37,6 @@ from tilescape.kernels.simd import (
 )
 
 _DIAGONAL = f32(0.70710678)
-_MOBILITY = f32(0.1)
 # Smaller amounts are set to zero. Otherwise they would decay to subnormal numbers, which are slow.
 _TRACE = f32(1e-15)
 _ZERO, _INFINITY = f32(0), f32(np.inf)
@@ -98,11 +97,12 @@ class Weather(NamedTuple):
 
 
 class Soil(NamedTuple):
-    """K_c, K_d and K_s."""
+    """K_c, K_d and K_s, and the share of sum(d_u) that can flow out."""
 
     sediment_capacity: Any
     deposition: Any
     softness: Any
+    mobility: Any
 
 
 @inline
@@ -168,7 +168,7 @@ def _release(
     if has_boundary:
         drop = if_less(_ZERO, peek(current[_ON_BOUNDARY], i), drop + f32(2) * (up + w), drop)
 
-    outflow = smaller(w, drop * _MOBILITY)
+    outflow = smaller(w, drop * soil.mobility)
     capacity = soil.sediment_capacity * outflow
     surplus = s - capacity
     # The rates are doubled and the exposure halved, so that the limits are half the differences.

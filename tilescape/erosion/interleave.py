@@ -1,5 +1,7 @@
 """Several stencils that take turns in one run."""
 
+import math
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -9,6 +11,7 @@ from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.layer import HEIGHT, Layer
 from tilescape.core.model import from_table
 from tilescape.core.step import Stencil, spread_voids
+from tilescape.erosion.hydraulic import Hydraulic
 from tilescape.errors import InputError
 
 _MAX_HALO = 256
@@ -36,7 +39,8 @@ class Interleave(Stencil):
     steps: tuple[
         Annotated[SerializeAsAny[InstanceOf[Stencil]], BeforeValidator(_parse_step)], ...
     ] = Field(min_length=1)
-    """The steps. In a turn each runs its own `iterations`, which is here 1 by default."""
+    """The steps. In a turn each runs its own `iterations`, which is here 1 by default, or its own
+    `reach`."""
 
     def writes(self) -> tuple[Layer, ...]:
         return tuple(
@@ -52,12 +56,40 @@ class Interleave(Stencil):
         return count * sum(step.halo(step.iterations) for step in self.steps)
 
     def resolved(self, grid: Grid) -> Self:
-        if self.halo(1) > _MAX_HALO:
+        step = self._each(lambda one: one.resolved(grid))
+        if (turns := step._turns_on(grid)) < step.iterations:
+            step = step._in_turns(turns, grid)._each(lambda one: one.resolved(grid))
+        if step.halo(1) > _MAX_HALO:
             raise InputError(
-                f"one turn of these steps is felt {self.halo(1)} cells away, and the limit is "
-                f"{_MAX_HALO}: lower their iterations, and raise the interleave's"
+                f"one turn of these steps is felt {step.halo(1)} cells away, and the limit is "
+                f"{_MAX_HALO}: lower their iterations or reach, and take more turns"
             )
-        return self.model_copy(update={"steps": tuple(step.resolved(grid) for step in self.steps)})
+        return step
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        turns = math.ceil(self.iterations * grid.cell_size / cell_size)
+        step = self._in_turns(turns, grid) if turns else self
+        return step._each(lambda one: one.coarsened(grid, cell_size))
+
+    def _each(self, change: Callable[[Stencil], Stencil]) -> Self:
+        return self.model_copy(update={"steps": tuple(map(change, self.steps))})
+
+    def _turns_on(self, grid: Grid) -> int:
+        """Return how many turns suit steps that all have a `reach`.
+
+        Water runs a whole number of cells in a turn, so short turns must be merged.
+        """
+        reaches = [getattr(step, "reach", None) for step in self.steps]
+        runs = [step.reach for step in self.steps if isinstance(step, Hydraulic) and step.reach]
+        if None in reaches or not runs or not self.iterations:
+            return self.iterations
+        cells = max(round(self.iterations * min(runs) / grid.cell_size), 1)
+        return math.ceil(cells / math.ceil(cells / self.iterations))
+
+    def _in_turns(self, turns: int, grid: Grid) -> Self:
+        """Return the same work in another number of turns."""
+        step = self._each(lambda one: one.repeated(self.iterations / turns, grid))
+        return step.model_copy(update={"iterations": turns})
 
     def advance(
         self, state: Floats, window: Window, first_iteration: int, count: int, **inputs: Any

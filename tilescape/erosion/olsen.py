@@ -5,7 +5,7 @@ threshold T = k/N is a slope of k/16, and its 0.01 of rain is 0.32 cells. As in 
 drop over one cell's side, even toward a diagonal neighbour. Nothing crosses an open edge.
 """
 
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self, TypeVar
 
 from pydantic import Field
 
@@ -16,6 +16,13 @@ from tilescape.erosion import olsen_fast, olsen_reference
 from tilescape.erosion.hydraulic import SEDIMENT, WATER
 from tilescape.kernels.exact_math import tan_degrees
 from tilescape.kernels.jit import f32
+
+Diffusing = TypeVar("Diffusing", bound=Stencil)
+
+
+def _diffusing(step: Diffusing, fineness: float) -> Diffusing:
+    """Keep iterations times the area of a cell, which is how far a step like diffusion spreads."""
+    return step.model_copy(update={"iterations": round(step.iterations * fineness * fineness)})
 
 
 class Level(Stencil):
@@ -33,6 +40,9 @@ class Level(Stencil):
     def resolved(self, grid: Grid) -> Self:
         olsen_fast.check(grid)
         return self
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        return _diffusing(self, grid.cell_size / cell_size)
 
     def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:
         talus = f32(tan_degrees(self.talus_angle) * window.grid.cell_size)
@@ -63,6 +73,9 @@ class OlsenThermal(_ReferenceOrFast):
     rate: float = Field(0.5, gt=0, le=0.5)
     """c: the share of the greatest excess that falls, in the reference form. More would
     oscillate."""
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        return _diffusing(self, grid.cell_size / cell_size)
 
     def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:
         talus = f32(tan_degrees(self.talus_angle) * window.grid.cell_size)

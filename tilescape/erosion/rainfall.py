@@ -21,6 +21,25 @@ def showers(first: int, count: int, interval: int, variability: float, seed: int
     return sizes
 
 
+def paced_showers(
+    first: int, count: int, pace: float, interval: int, variability: float, seed: int
+) -> Floats:
+    """Return the rain of iterations that each stand for `pace` of those of `showers`.
+
+    Each gets all that falls in its time, so floods come at the same moments at any pace.
+    """
+    begin = math.floor(first * pace)
+    sizes = showers(begin, math.ceil((first + count) * pace) - begin, interval, variability, seed)
+    totals = np.empty(count, np.float32)
+    for n in range(count):
+        start, end = (first + n) * pace, (first + n + 1) * pace
+        totals[n] = math.fsum(
+            float(sizes[k - begin]) * (min(k + 1, end) - max(k, start))
+            for k in range(math.floor(start), math.ceil(end))
+        )
+    return totals
+
+
 def _shower_size(shower: int, variability: float, seed: int) -> float:
     """Return a log-normal number whose logarithm is 1/f noise over the showers.
 

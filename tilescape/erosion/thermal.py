@@ -8,15 +8,18 @@ leaves v and arrives at u. T is the tangent of the talus angle times the distanc
 Every pair is treated at once, from the previous heights. With c_t at most 1/8 a new height is a
 weighted mean of old ones, so no spike or checkerboard can grow. Nothing crosses an open edge or
 enters a void.
+
+This is diffusion of the excess. On cells of side d, N iterations spread rock along each axis with
+the variance 6 c_t N d^2, or 2 c_t N d^2 if only four neighbours count. `reach` is its square root.
 """
 
 import math
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from tilescape.core.grid import Floats, Window
+from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.step import Stencil, spread_voids
 from tilescape.erosion.geology import (
     Geological,
@@ -36,8 +39,51 @@ _NEVER = f32(1e30)
 _HEIGHT, _STRENGTH, _EXPOSURE = range(3)
 
 
-class Thermal(Geological):
+class _Spreading(Stencil):
+    """A stencil whose work can be stated as the distance over which it spreads rock."""
+
+    _rate_key: ClassVar[str]
+    _variance: ClassVar[float]
+    """How far one iteration spreads rock at a rate of 1, in cells squared."""
+
+    reach: float | None = Field(None, ge=0, le=1e9)
+    """How far rock spreads from a steep face, in metres. It replaces `iterations`, and makes the
+    step [erode alike at any cell size](erosion.md#any-cell-size)."""
+
+    def resolved(self, grid: Grid) -> Self:
+        if self.reach is None:
+            return self
+        # A count that is whole but for rounding is not rounded up.
+        return self._in_iterations(self._needed(grid) * (1 - 1e-12), grid)
+
+    def repeated(self, times: float, grid: Grid) -> Self:
+        stated = math.sqrt(self.iterations * self._square_metres(grid))
+        reach = stated if self.reach is None else self.reach
+        return self.model_copy(update={"reach": reach * math.sqrt(times)})
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        return self.repeated(1, grid)
+
+    def _square_metres(self, grid: Grid) -> float:
+        """Return the variance that one iteration adds at the stated rate."""
+        return self._variance * getattr(self, self._rate_key) * grid.cell_size * grid.cell_size
+
+    def _needed(self, grid: Grid) -> float:
+        """Return the iterations that the work takes at the stated rate."""
+        if self.reach is None:
+            return self.iterations
+        return self.reach * self.reach / self._square_metres(grid)
+
+    def _rate(self, grid: Grid) -> Any:
+        """Return the rate at which a whole number of iterations does that work."""
+        share = self._needed(grid) / self.iterations if self.iterations else 1
+        return f32(getattr(self, self._rate_key) * min(share, 1))
+
+
+class Thermal(_Spreading, Geological):
     """Rock falls from steep faces and piles up below, until no slope exceeds the talus angle."""
+
+    _rate_key, _variance = "rate", 6.0
 
     kind: Literal["thermal"] = "thermal"
     talus_angle: float = Field(35.0, ge=0, lt=90)
@@ -47,7 +93,7 @@ class Thermal(Geological):
 
     def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:
         drop = tan_degrees(self.talus_angle) * window.grid.cell_size
-        rule = TalusRule(f32(drop), f32(drop * math.sqrt(2)), f32(self.rate))
+        rule = TalusRule(f32(drop), f32(drop * math.sqrt(2)), self._rate(window.grid))
         rock, exposure = self.prepared(lambda: self._geology(window))
         if rock.softness.size or exposure.size:
             _weather_varied(state[0], count, self._covered(rock, state), exposure, rule)
@@ -56,8 +102,10 @@ class Thermal(Geological):
         return spread_voids(state)
 
 
-class Slump(Stencil):
+class Slump(_Spreading):
     """Musgrave's slumping filter: a blur along rows and columns, down to an angle of repose."""
+
+    _rate_key, _variance = "diffusion", 2.0
 
     kind: Literal["slump"] = "slump"
     talus_angle: float = Field(45.0, ge=0, lt=90)
@@ -67,7 +115,8 @@ class Slump(Stencil):
 
     def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:
         drop = tan_degrees(self.talus_angle) * window.grid.cell_size
-        _weather_uniform(state[0], count, window, TalusRule(f32(drop), _NEVER, f32(self.diffusion)))
+        rule = TalusRule(f32(drop), _NEVER, self._rate(window.grid))
+        _weather_uniform(state[0], count, window, rule)
         return state
 
 

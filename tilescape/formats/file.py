@@ -12,7 +12,7 @@ from tilescape.core.coarse import halvings
 from tilescape.core.grid import Floats, Grid, Window
 from tilescape.core.model import checked
 from tilescape.core.sites import Sites
-from tilescape.core.source import Source, key_of
+from tilescape.core.source import Source
 from tilescape.core.world import World
 from tilescape.errors import InputError
 from tilescape.formats import listing
@@ -180,9 +180,7 @@ class File(FileOptions, OnDisk):
     def coarsened(self, grid: Grid, cell_size: float) -> Source:
         own = self.content.grid
         level = halvings(own, cell_size)
-        return (
-            Averaged(source=self, cells=own, level=level, content=key_of(self)) if level else self
-        )
+        return Averaged.of(self, own, level) if level else self
 
     def heights(self, window: Window) -> Floats:
         # One read of the file for the whole window, rather than one for each block.

@@ -43,6 +43,7 @@ _LEVEL = Layer("hydrology.level", "m", "height when filled within its block")
 _DRAIN = Layer("hydrology.drain", "1", "its drain within its block", "int32")
 _FILLED = Layer("hydrology.filled", "m", "height when filled")
 _BLOCK_DIRECTION = Layer("hydrology.way", "1", "direction within its block", "uint8")
+_LEAST_PREVIEW_RIVER = 30
 
 Finish = Callable[[Patch, int, Window, Patch], Patch]
 
@@ -81,6 +82,11 @@ class Hydrology(Staged):
     def resolved(self, grid: Grid) -> Self:
         area = 2000 * grid.cell_size * grid.cell_size
         return self.with_defaults(river_area=area, sea_level=grid.sea_level)
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        # With a smaller area, much of the land would be river.
+        least = _LEAST_PREVIEW_RIVER * cell_size * cell_size
+        return self.model_copy(update={"river_area": max(self.river_area or 0, least)})
 
     def stages(self, grid: Grid, present: Collection[str]) -> list[Stage]:
         def needs(layers: tuple[Layer, ...], halo: int = 0) -> Around:

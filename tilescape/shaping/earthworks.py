@@ -71,6 +71,16 @@ class Cutting(Outline, Staged):
     def resolved(self, grid: Grid) -> Self:
         return self.with_defaults(reach=max(150.0, 12 * grid.cell_size))
 
+    def coarsened(self, grid: Grid, cell_size: float) -> Self:
+        """Work that is narrower than a cell changes only a share of it."""
+        share = self._share_of(cell_size, grid)
+        within = share * (1.0 if self.within is None else self.within) if share < 1 else self.within
+        return self.model_copy(update={"within": within, "skip_outside": True})
+
+    def _share_of(self, cell_size: float, grid: Grid) -> float:
+        """Return about how much of a cell it takes. With its slopes, a line is 4 widths wide."""
+        return 4 * getattr(self, "width", cell_size) / cell_size
+
     def cut(self, radius: float, grid: Grid) -> Cone:
         """Return the cut around a shape that has this radius."""
         assert self.reach is not None

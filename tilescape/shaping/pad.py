@@ -76,6 +76,11 @@ class Pad(Earthworks):
         )
         return [*stages, sweep]
 
+    def _share_of(self, cell_size: float, grid: Grid) -> float:
+        boxes = self.features(grid).bounds()
+        sides = np.minimum((boxes[:, 2:] - boxes[:, :2] + 2 * self.radius) / cell_size, 1)
+        return float(sides.prod(axis=1).max())
+
     def _given_levels(self, grid: Grid) -> Doubles:
         return _given_levels(self.drawing(grid), self.height)
 

@@ -107,6 +107,7 @@ class _Subdividing(Source):
     """H: each level's displacements are 2^-H times those of the level above."""
     seed: int = 0
     """Is combined with the world's seed. Sources with different seeds have independent noise."""
+    _is_preview: bool = False
 
     @abstractmethod
     def _control(self, lattices: Lattices, block: Block) -> Floats:
@@ -118,9 +119,14 @@ class _Subdividing(Source):
 
     def _surface(self, sites: Sites, shifted: bool = False) -> Floats:
         grid = sites.grid
-        lattices = Lattices.on(grid, self.seed, self.wavelength or 256 * grid.cell_size)
+        wavelength = self.wavelength or 256 * grid.cell_size
+        lattices = Lattices.on(grid, self.seed, wavelength)
         # Each level of square-square moves the lattice by half a step, and these add up.
-        fine, shift = 2.0**lattices.levels, shifted * ((1 << lattices.levels) - 1 >> 1)
+        fine, shift = 2.0**lattices.levels, float(shifted * ((1 << lattices.levels) - 1 >> 1))
+        if shifted and self._is_preview:
+            # That is half a step short, and the bake's steps are smaller.
+            baked = Lattices.on(grid.with_footprint(grid.cell_size), self.seed, wavelength).levels
+            shift += (lattices.levels > 0) / 2 - (baked > 0) * 2.0 ** (lattices.levels - baked) / 2
         columns = (sites.x - grid.corner[0] - grid.cell_size / 2) * (fine / lattices.spacing[0])
         rows = (grid.corner[1] - sites.y - grid.cell_size / 2) * (fine / lattices.spacing[1])
         return sample(partial(self._read, lattices), columns - shift, rows - shift, sites.mesh)
@@ -171,6 +177,11 @@ class Subdivision(_Subdividing):
 
     def evaluate(self, sites: Sites) -> Floats:
         return self._surface(sites, shifted=self.scheme == "square-square")
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Source:
+        source = self.model_copy()
+        source._is_preview = True
+        return source
 
     @property
     def _deviation(self) -> float:

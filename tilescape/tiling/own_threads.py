@@ -1,7 +1,8 @@
 """Run tasks on threads of their own, whatever Dask's client, so that they can be dropped."""
 
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
@@ -13,9 +14,17 @@ class OwnThreads(NamedTuple):
     pool: ThreadPoolExecutor
     threads: int
     check: Callable[[], None]
+    dropped: threading.Event
 
 
 in_use: ContextVar[OwnThreads | None] = ContextVar("own_threads", default=None)
+_dropped: ContextVar[threading.Event | None] = ContextVar("dropped", default=None)
+
+
+def stop_if_dropped() -> None:
+    """Raise in a task that nobody is waiting for any more. A long one calls this now and then."""
+    if (dropped := _dropped.get()) and dropped.is_set():
+        raise CancelledError
 
 
 @contextmanager
@@ -24,8 +33,9 @@ def own_threads(count: int, name: str, check: Callable[[], None]) -> Iterator[No
 
     If it raises, the tasks that have not begun are dropped. The threads end with the context.
     """
-    pool = ThreadPoolExecutor(count, name)
-    token = in_use.set(OwnThreads(pool, count, check))
+    dropped = threading.Event()
+    pool = ThreadPoolExecutor(count, name, _dropped.set, (dropped,))
+    token = in_use.set(OwnThreads(pool, count, check, dropped))
     try:
         yield
     finally:
@@ -53,4 +63,6 @@ class ThreadExecutor:
 
     def __exit__(self, *error: object) -> None:
         # A task that is still running must not outlive the folder that it writes to.
+        self._own.dropped.set()
         wait([future for future in self._numbers if not future.cancel()])
+        self._own.dropped.clear()

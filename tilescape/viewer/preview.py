@@ -21,6 +21,7 @@ from tilescape.core.grid import Grid
 from tilescape.core.progress import silent
 from tilescape.recipes.coarsening import coarsened
 from tilescape.recipes.loading import RecipeLike
+from tilescape.recipes.recipe import Recipe
 from tilescape.rendering.view import View
 from tilescape.storage.temporary import temporary_folder
 from tilescape.tiling.own_threads import own_threads
@@ -68,6 +69,12 @@ def factors_for(grid: Grid) -> list[int]:
         if cells <= FIRST_CELLS:
             break
     return factors[::-1]
+
+
+def pass_of(recipe: Recipe, factor: int) -> Recipe:
+    """Return what is baked for one pass. Only later ones have time to make the whole source."""
+    factors = factors_for(recipe.grid)
+    return coarsened(recipe, factor, averages=factor < factors[0] and factors[-1] == 1)
 
 
 class _Dropped(BaseException):
@@ -142,7 +149,7 @@ class Previews:
         threads = max((os.cpu_count() or 1) - 1, 1)
         try:
             with _quiet(len(self._factors) > 1), own_threads(threads, _THREAD, self._check):
-                recipe = coarsened(version.recipe, factor)
+                recipe = pass_of(version.recipe, factor)
                 Bake(recipe, store, _TILE, overwrite=False).run(silent)
         except Exception as error:
             _log.debug("a preview failed", exc_info=True)
