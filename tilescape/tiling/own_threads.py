@@ -1,21 +1,14 @@
 """Run tasks on threads of their own, whatever Dask's client, so that they can be dropped."""
 
+from __future__ import annotations
+
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any
 
 _SECONDS_BETWEEN_CHECKS = 0.02
-
-
-class OwnThreads(NamedTuple):
-    pool: ThreadPoolExecutor
-    threads: int
-    check: Callable[[], None]
-    dropped: threading.Event
-
 
 in_use: ContextVar[OwnThreads | None] = ContextVar("own_threads", default=None)
 _dropped: ContextVar[threading.Event | None] = ContextVar("dropped", default=None)
@@ -27,27 +20,33 @@ def stop_if_dropped() -> None:
         raise CancelledError
 
 
-@contextmanager
-def own_threads(count: int, name: str, check: Callable[[], None]) -> Iterator[None]:
-    """Send the calling thread's tasks to new threads, and call `check` often while they run.
+class OwnThreads:
+    """While it is entered, it runs the calling thread's tasks, and often calls `check` meanwhile.
 
-    If it raises, the tasks that have not begun are dropped. The threads end with the context.
+    `check` may raise. Leaving drops the tasks that have not begun, and does not wait for the rest.
     """
-    dropped = threading.Event()
-    pool = ThreadPoolExecutor(count, name, _dropped.set, (dropped,))
-    token = in_use.set(OwnThreads(pool, count, check, dropped))
-    try:
-        yield
-    finally:
-        in_use.reset(token)
-        pool.shutdown(cancel_futures=True)
+
+    def __init__(self, count: int, name: str, check: Callable[[], None]) -> None:
+        self.count, self.check, self._dropped = count, check, threading.Event()
+        self.pool = ThreadPoolExecutor(count, name, _dropped.set, (self._dropped,))
+
+    def __enter__(self) -> None:
+        self._token = in_use.set(self)
+
+    def __exit__(self, *error: object) -> None:
+        in_use.reset(self._token)
+        self._dropped.set()
+        self.pool.shutdown(wait=False, cancel_futures=True)
+
+    def join(self) -> None:
+        self.pool.shutdown()
 
 
 class ThreadExecutor:
-    """The `Executor` of `own_threads`."""
+    """The `Executor` of `OwnThreads`."""
 
     def __init__(self, own: OwnThreads, function: Callable[[Any], Any]) -> None:
-        self.threads, self._own, self._function = own.threads, own, function
+        self.threads, self._own, self._function = own.count, own, function
         self._numbers: dict[Future[Any], int] = {}
 
     def submit(self, number: int, item: Any) -> None:
@@ -57,12 +56,3 @@ class ThreadExecutor:
         done, _ = wait(self._numbers, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED)
         self._own.check()
         return {self._numbers.pop(future): future.result() for future in done}
-
-    def __enter__(self) -> "ThreadExecutor":
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        # A task that is still running must not outlive the folder that it writes to.
-        self._own.dropped.set()
-        wait([future for future in self._numbers if not future.cancel()])
-        self._own.dropped.clear()

@@ -78,7 +78,7 @@ def _executor(
     name: str, function: Callable[[Any, Any], Any], shared: Any
 ) -> AbstractContextManager[Executor]:
     if own := own_threads.in_use.get():
-        return own_threads.ThreadExecutor(own, _Bound(function, shared))
+        return nullcontext(own_threads.ThreadExecutor(own, _Bound(function, shared)))
     if (client := current_client()) is None:
         return nullcontext(_LocalExecutor(function, shared))
     from tilescape.tiling.cluster_executor import ClusterExecutor

@@ -10,7 +10,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -24,7 +24,7 @@ from tilescape.recipes.loading import RecipeLike
 from tilescape.recipes.recipe import Recipe
 from tilescape.rendering.view import View
 from tilescape.storage.temporary import temporary_folder
-from tilescape.tiling.own_threads import own_threads
+from tilescape.tiling.own_threads import OwnThreads
 from tilescape.viewer.preview_watch import POLL, Version, Watch, message_of
 
 FIRST_CELLS = 1 << 17
@@ -98,6 +98,8 @@ class Previews:
         """The passes of that version that are still to be baked."""
         self._numbers = itertools.count()
         self._retired = deque[tuple[Path, float]]()
+        self._last_pass = ExitStack()
+        """Ends the threads of the pass that ran last, and removes what it left unfinished."""
         self._stop, self._cleanup = threading.Event(), ExitStack()
         self._thread = threading.Thread(target=self._run, name=_THREAD, daemon=True)
 
@@ -115,16 +117,19 @@ class Previews:
             self._thread.join()
 
     def _run(self) -> None:
-        while not self._stop.is_set():
-            try:
-                self._check()
-                self._remove_retired()
-                if self._version and self._state.more and self._factors:
-                    self._bake(self._version, self._factors[0])
-                else:
-                    self._stop.wait(POLL / 2)
-            except _Dropped:
-                continue
+        with self._last_pass:
+            while not self._stop.is_set():
+                with suppress(_Dropped):
+                    self._work_or_wait()
+
+    def _work_or_wait(self) -> None:
+        self._check()
+        self._remove_retired()
+        if self._version and self._state.more:
+            self._bake(self._version, self._factors[0])
+        else:
+            self._last_pass.close()
+            self._stop.wait(POLL / 2)
 
     def _check(self) -> None:
         """Take in any save, and raise `_Dropped` if that leaves a running pass of no use."""
@@ -146,9 +151,9 @@ class Previews:
     def _bake(self, version: Version, factor: int) -> None:
         store = self._folder / f"{next(self._numbers)}.zarr"
         # One core is left for the server.
-        threads = max((os.cpu_count() or 1) - 1, 1)
+        threads = OwnThreads(max((os.cpu_count() or 1) - 1, 1), _THREAD, self._check)
         try:
-            with _quiet(len(self._factors) > 1), own_threads(threads, _THREAD, self._check):
+            with _quiet(len(self._factors) > 1), threads:
                 recipe = pass_of(version.recipe, factor)
                 Bake(recipe, store, _TILE, overwrite=False).run(silent)
         except Exception as error:
@@ -161,8 +166,11 @@ class Previews:
             cell_size, more = recipe.grid.cell_size, bool(self._factors)
             self._publish(store=store, cell_size=cell_size, factor=factor, more=more)
         finally:
+            # A new save need not wait for this pass's last tasks, but only one pass may linger.
+            self._last_pass.close()
             if self._state.store != store:
-                shutil.rmtree(store, ignore_errors=True)
+                self._last_pass.callback(shutil.rmtree, store, ignore_errors=True)
+            self._last_pass.callback(threads.join)
 
     def _failed(self, version: Version, factor: int, message: str) -> None:
         if version is not self._version or not self._watch.is_settled:
