@@ -6,14 +6,7 @@ from typing import NamedTuple
 from tilescape.core.layer import HEIGHT, Layer
 from tilescape.erosion.deposits.meanders import CHANNEL_DEPTH
 from tilescape.errors import InputError
-from tilescape.hydrology.step import (
-    BASIN,
-    DISCHARGE,
-    DRAINAGE_AREA,
-    FLOW_DIRECTION,
-    LAKE_DEPTH,
-    RIVER,
-)
+from tilescape.hydrology.step import BASIN, DISCHARGE, LAKE_DEPTH, Hydrology
 from tilescape.recipes.export_options import Export
 from tilescape.refining.cells import WATER_DEPTH
 from tilescape.shaping.earthworks import BRIDGE, ROAD
@@ -45,7 +38,7 @@ class Needs(NamedTuple):
 _HYDROLOGY = "end the recipe with a `hydrology` step, or import the land with --hydrology"
 _RIVERS = Needs(
     _HYDROLOGY,
-    (RIVER, FLOW_DIRECTION, DRAINAGE_AREA, LAKE_DEPTH),
+    tuple(layer for layer in Hydrology.layers if layer != BASIN),
     (DISCHARGE, BASIN, CHANNEL_DEPTH, WATER_DEPTH),
 )
 NEEDS = {

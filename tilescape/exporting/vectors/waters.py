@@ -12,7 +12,7 @@ import numpy as np
 from tilescape.analysis.distance import squared_distances
 from tilescape.core.grid import Doubles, Grid, Window
 from tilescape.core.layer import HEIGHT, blank
-from tilescape.ecology.water_balance import YEAR
+from tilescape.ecology.water_balance import USUAL_RUNOFF, YEAR
 from tilescape.erosion.deposits.meanders import CHANNEL_DEPTH
 from tilescape.exporting.job import ExportJob
 from tilescape.hydrology import d8
@@ -73,12 +73,15 @@ class Waters:
     def of(cls, job: ExportJob, every_stream: bool = False) -> Waters:
         """With `every_stream`, a refined world's smallest channels are rivers by default."""
         stored, area, runoff = job.reader.stored, job.export.river_area, job.export.runoff
-        detail, least = _refining(job)
-        if least and (area or every_stream):
-            area = max(area or 0, least)
-        if runoff is None and (least or DISCHARGE.name not in stored):
-            assert isinstance(detail.runoff, float)
-            runoff = detail.runoff
+        keys = _refining_keys(job)
+        if WATER_DEPTH.name in stored and every_stream:
+            area = area or keys.get("stream_area", Detail().stream_area)
+        if keys and area:
+            # Below this, a refined world's areas are estimates, which lead along no channel.
+            parent = Grid(1, 1, job.reader.grid.cell_size * keys["factor"])
+            area = max(area, streams.least_area(Detail(stream_area=keys["stream_area"]), parent))
+        if runoff is None and DISCHARGE.name not in stored:
+            runoff = keys["runoff"] if isinstance(keys.get("runoff"), float) else USUAL_RUNOFF
         return cls(stored, area, runoff, job.store.sea_level if job.store else None)
 
     @property
@@ -165,17 +168,11 @@ class Waters:
         return widths, depths[rows, columns].astype(np.float64)
 
 
-def _refining(job: ExportJob) -> tuple[Detail, float | None]:
-    """Return the keys with which a world's channels were cut, and the least area that has one."""
+def _refining_keys(job: ExportJob) -> Mapping[str, Any]:
+    """Return the keys of the store's `refine` source, if that is what made its rivers."""
     recipe = job.store.attributes["recipe"] if job.store else {}
     source, kinds = recipe.get("source", {}), {step.get("kind") for step in recipe.get("steps", ())}
-    if source.get("kind") != "refine" or "hydrology" in kinds:
-        return Detail(), None
-    keys = ("runoff", "stream_area")
-    detail = Detail(**{key: source[key] for key in keys if isinstance(source[key], float)})
-    return detail, streams.least_area(
-        detail, Grid(1, 1, job.reader.grid.cell_size * source["factor"])
-    )
+    return source if source.get("kind") == "refine" and "hydrology" not in kinds else {}
 
 
 def _are_within(cells: Any, window: Window) -> Any:
