@@ -110,6 +110,19 @@ class Terrain(PictureMethods):
         with self._prepared(cell_size, view | {"refine": 1, "detail": "auto"}) as (session, whole):
             return Image.fromarray(session.map(whole, map_grid(session.grid, size)))
 
+    def materials(self, cell_size: float | None = None, **view: Any) -> xr.Dataset:
+        """Compute each material's share of the ground now, as pictures and exports have it.
+
+        There is a variable for each material, from the bottom up, with the attribute `colour`.
+        `view` is as for `render`.
+        """
+        from tilescape.datasets.materials import check_size, shares_of
+
+        frame = Frame.of(self._dataset()[HEIGHT.name], cell_size)
+        check_size(frame.grid)
+        with self._prepared(cell_size, view | {"refine": 1, "detail": "auto"}) as (session, whole):
+            return shares_of(session, whole, frame)
+
     def plot(
         self, ax: Axes | None = None, cell_size: float | None = None, **view: Any
     ) -> AxesImage:

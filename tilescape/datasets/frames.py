@@ -78,11 +78,10 @@ class Frame:
     def whole_store(self, land: xr.Dataset, names: Collection[str]) -> FinishedStore | None:
         """Return the store of which these layers are still all the cells, unchanged."""
         origin = self.origin(land, names)
-        return (
-            origin.store
-            if origin and origin.store and origin.store.levels[0] == self.grid
-            else None
-        )
+        if not (origin and origin.store and origin.store.levels[0] == self.grid):
+            return None
+        shared = (one for one in origin.store.layers if one.name in names and one.name in land)
+        return origin.store if all(x.tags == tags_in(land[x.name].attrs) for x in shared) else None
 
     def turned(self, land: xr.Dataset) -> dict[str, xr.DataArray]:
         """Return the variables that are layers, with north up and otherwise as they are."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from tilescape.core.grid import Window
 from tilescape.core.layer import Layer
+from tilescape.ecology.materials.colours import hex_of
 from tilescape.exporting.job import ExportJob
 from tilescape.exporting.level_reader import LevelReader
 from tilescape.exporting.raster_bands import write_rasters
@@ -28,7 +29,7 @@ def write_colour(job: ExportJob) -> dict[str, Any]:
     else:
         bands, facts = partial(_listed, pixels, job.reader), {}
         write_rasters(job, bands, [Png(channels=channels)], {job.window: [job.name]})
-    colours = {one.name: f"#{bytes(one.colour).hex()}" for one in job.reader.materials}
+    colours = {one.name: hex_of(one.colour) for one in job.reader.materials}
     return {"units": "sRGB", "colours": colours, **facts}
 
 

@@ -5,18 +5,14 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from tilescape.core.grid import Floats, Window
 from tilescape.core.model import checked
-from tilescape.formats.writers.bands import Pixels
-from tilescape.pictures.session import RenderSession
-from tilescape.rendering.cover_materials import Material
-from tilescape.rendering.cover_style import ground_style, materials_in
-from tilescape.rendering.cover_weights import material_colours, material_weights
-from tilescape.rendering.heightfield import Heightfield
 from tilescape.rendering.view import View
 from tilescape.storage.finished import FinishedStore
+
+if TYPE_CHECKING:
+    from tilescape.rendering.cover_weights import MaterialMap
 
 # The keys of a view that bear on materials.
 _KEYS = {"palette", "water_level", "flowing_water", "snow_line", "belts"}
@@ -24,14 +20,9 @@ _KEYS = {"palette", "water_level", "flowing_water", "snow_line", "belts"}
 _CACHE = 96
 
 
-class _Scene(NamedTuple):
-    land: Heightfield
-    view: View
-
-
 @dataclass(frozen=True, eq=False)
 class Colouring:
-    """Reads windows of any of a store's levels. Nothing is opened until one is asked for."""
+    """What decides a store's materials. Nothing is opened until they are asked for."""
 
     store: FinishedStore
     names: Collection[str]
@@ -42,32 +33,32 @@ class Colouring:
     """Changes to that view."""
 
     @cached_property
-    def _scene(self) -> _Scene:
+    def map(self) -> MaterialMap:
+        # The renderer is slow to import, and most formats have no colours.
+        from tilescape.pictures.session import RenderSession
+        from tilescape.rendering.cover_weights import MaterialMap
+
         session = RenderSession.of_store(self.store, self.names)
         if self.recipe != self.store.attributes["recipe"]:
             session = session.within_parents(self.recipe)
         keys = session.lineage.inherited(self.recipe.get("view", {})) | dict(self.changes)
         view = checked(View, {key: keys[key] for key in _KEYS & keys.keys()})
-        return _Scene(session.using(_CACHE).mapped_land(), view)
-
-    @cached_property
-    def materials(self) -> tuple[Material, ...]:
-        return materials_in(*self._scene)
+        return MaterialMap(session.using(_CACHE).mapped_land(), view)
 
     @property
     def key(self) -> str:
         """All that decides weights and colours, besides the land's cells."""
-        return repr((self.materials, self._scene.view, self._scene.land.key))
+        return repr((self.map.materials, self.map.view, self.map.land.key))
 
     @property
     def belts(self) -> list[float] | None:
         """The low and the high end of the belts of materials, unless a climate gives them."""
-        ground = ground_style(*self._scene)
-        lowest, relief, _ = ground.belts
-        return None if ground.climatic else [lowest, lowest + relief]
+        lowest, relief, _ = self.map.ground.belts
+        return None if self.map.ground.climatic else [lowest, lowest + relief]
 
-    def weights(self, window: Window) -> Floats:
-        return material_weights(*self._scene, window)
-
-    def colours(self, window: Window) -> Pixels:
-        return material_colours(*self._scene, window)
+    @property
+    def fits_its_world(self) -> bool:
+        """False for a window of a world, if its belts span only its own heights."""
+        is_refined = self.map.land.finest < 0
+        is_fixed = self.map.view.belts or self.map.ground.climatic or is_refined
+        return bool(is_fixed or not self.store.world_bounds)

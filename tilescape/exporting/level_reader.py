@@ -58,7 +58,7 @@ class LevelReader:
     @property
     def materials(self) -> tuple[Material, ...]:
         """Those that the land can have, from the bottom up."""
-        return self.colouring.materials
+        return self.colouring.map.materials
 
     @property
     def halo(self) -> int:
@@ -81,11 +81,11 @@ class LevelReader:
 
     def material_weights(self, window: Window) -> Floats:
         """Return the share of each of `materials`, over (y, x, material). A void has none."""
-        return self.colouring.weights(window)
+        return self.colouring.map.weights(window)
 
     def colours(self, window: Window) -> Pixels:
         """Return the ground's colour with no light, as sRGB bytes over (y, x, 3)."""
-        return self.colouring.colours(window)
+        return self.colouring.map.colours(window)
 
     def slopes(self, window: Window) -> Floats:
         """Return the rise a metre to the east and to the north, over (y, x, 2)."""
@@ -105,13 +105,15 @@ def level_readers(
     replaces the store's own.
     """
     recipe = store.attributes["recipe"] if recipe is None else recipe
-    lines = {"snow_line": export.snow_line, "water_level": export.shore_line} if export else {}
-    changes = {key: line for key, line in lines.items() if line is not None}
+    layers = {layer.name: layer for layer in store.layers if layer.name not in hidden}
+    given: dict[str, Any] = {"palette": export and export.palette}
+    if export and not layers.keys() >= set(SURFACE_LAYERS):
+        given |= {"snow_line": export.snow_line, "water_level": export.shore_line}
+    changes = {key: value for key, value in given.items() if value is not None}
     view = {"water_level": store.levels[0].sea_level, **recipe.get("view", {}), **changes}
     keys = {"snow_line": view.get("snow_line"), "shore_line": view["water_level"]}
     surface = checked(Surface, {key: line for key, line in keys.items() if line is not None})
 
-    layers = {layer.name: layer for layer in store.layers if layer.name not in hidden}
     colouring = Colouring(store, tuple(layers), recipe, changes)
     layer = layers[export.layer if export else HEIGHT.name]
     return [

@@ -123,6 +123,11 @@ def run_export(
         facts["offset_in_world"] = [tidy_number(metres) for metres in offset_of(window, world)]
     if _is_coloured(export) and (belts := levels[0].colouring.belts):
         facts["belts"] = belts
+        if not levels[0].colouring.fits_its_world:
+            _log.warning(
+                "this window's materials follow its own lowest and highest points, so they will "
+                "not match its neighbours': give the recipe's [view] `belts`"
+            )
     with destination.drafting() as draft:
         read = layers_read(export, store.layers)
         earlier = EarlierExport.find(store, read, holding) if reuse else None

@@ -23,6 +23,8 @@ from tilescape.rendering import bands, slices
 from tilescape.rendering.baked import BakedHeightfield
 from tilescape.rendering.cache import Cache
 from tilescape.rendering.cover_layers import DRAWN_LAYERS
+from tilescape.rendering.cover_materials import Material
+from tilescape.rendering.cover_weights import MaterialMap
 from tilescape.rendering.heightfield import Heightfield
 from tilescape.rendering.maps import MAP_TILE, render_map
 from tilescape.rendering.nesting import NestedHeightfield
@@ -97,6 +99,10 @@ class _WorkerState:
 
     def map_tile(self, task: tuple[View, Window]) -> Any:
         return render_map(self.land(1, blend=False), *task)
+
+    def weights(self, task: tuple[View, Window]) -> tuple[Sequence[Material], Floats]:
+        ground = MaterialMap(self.land(1, blend=False), task[0])
+        return ground.materials, ground.weights(task[1])
 
 
 @dataclass(frozen=True)
@@ -229,6 +235,12 @@ class RenderSession:
         ):
             self.report("map", (done + 1) / pixels.tile_count(MAP_TILE))
             yield window, tile
+
+    def weights(self, view: View) -> Iterator[tuple[Window, Sequence[Material], Floats]]:
+        """Yield the land's tiles, each with the materials and their shares."""
+        tasks = ((view, tile) for tile in self.grid.tiles(MAP_TILE))
+        for (_, tile), found in run_each("materials", _WorkerState.weights, self._state, tasks):
+            yield tile, *found
 
     def map(self, view: View, pixels: Grid, part: Window | None = None) -> Any:
         part = part or pixels.whole

@@ -11,6 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from tilescape.core.model import Model
 from tilescape.core.world import Side
 from tilescape.errors import shown, suggestion
+from tilescape.rendering.view import PaletteName
 
 Format = Literal[
     "geotiff",
@@ -55,6 +56,7 @@ _ONLY_FOR = {
     "fit": ENGINE_FORMATS,
     "size": ENGINE_FORMATS,
     "tile_size": (*ENGINE_FORMATS, *WEB_FORMATS),
+    "palette": COLOURED_FORMATS,
     "snow_line": COLOURED_FORMATS,
     "shore_line": COLOURED_FORMATS,
     "tiling": WEB_FORMATS,
@@ -96,11 +98,13 @@ class Export(Model):
     tile_size: int | None = Field(None, ge=1)
     """The pixels on a side of each file, or for Unreal the most. By default web tiles have 256, and
     an engine's are as large as fits."""
+    palette: PaletteName | None = None
+    """The default materials' colours, as for a picture. By default the view's."""
     snow_line: float | None = Field(None, ge=-1e9, le=1e9)
-    """For engines and `glb`: where snow begins if the store has no `surface` layers, in metres.
+    """For weights and colours: where snow begins if the store has no `surface` layers, in metres.
     By default the view's, or else 2500."""
     shore_line: float | None = Field(None, ge=-1e9, le=1e9)
-    """For engines and `glb`: where sand ends if the store has no `surface` layers, in metres. By
+    """For weights and colours: where sand ends if the store has no `surface` layers, in metres. By
     default the view's water level, or else the world's `sea_level`, or else 0."""
     tiling: Literal["mercator", "cells"] | None = None
     """Whether web tiles are Web Mercator's, or have a pixel a cell. By default they are Mercator's

@@ -30,6 +30,7 @@ from tilescape.rendering.bridges import Cell, bridges_of, marked_cells
 from tilescape.rendering.cache import Cache
 from tilescape.rendering.cover_layers import (
     DRAWN_LAYERS,
+    SURFACE,
     channels_of,
     drawn_surface,
     fields_in,
@@ -106,7 +107,8 @@ class BakedHeightfield(Heightfield):
             for one in self.layers
             if (flowing_water or one != WATER) and (one.name in fields or not is_material(one))
         }
-        return channels_of(patch, cell * 2.0**level, cell, flowing_water)
+        channels = channels_of(patch, cell * 2.0**level, cell, flowing_water)
+        return channels | {SURFACE: _sloping_on(channels[SURFACE], cells.grown(-1))}
 
     def tops(self, level: int, boxes: Box) -> Floats:
         level = max(level, 0)
@@ -201,6 +203,17 @@ def _around(read: Callable[[Window], Floats], window: Window) -> Floats:
     for piece, place in once.pieces():
         values[place] = read(piece)
     return values.take(down, 0, mode="wrap").take(across, 1, mode="wrap")
+
+
+def _sloping_on(heights: Floats, window: Window) -> Floats:
+    """Continue the slopes past an open edge. A level rim would turn a cliff's last cell green."""
+    inner = window.overlap(window.grid.whole)
+    if window.grid.wrap or inner in (None, window):
+        return heights
+    place = (inner or window).within(window)
+    pads = [(at.start, side - at.stop) for at, side in zip(place, window.shape, strict=True)]
+    mirrored = np.pad(heights[place], pads, "reflect", reflect_type="odd")
+    return np.where(np.isnan(mirrored), heights, mirrored)
 
 
 def _maxima(

@@ -17,6 +17,7 @@ from tilescape.erosion.hydraulic import DEPOSIT, WATER, WEAR
 from tilescape.erosion.ice.step import ICE
 from tilescape.erosion.wind.step import DUNE
 from tilescape.hydrology.step import DRAINAGE_AREA, LAKE_DEPTH, RIVER
+from tilescape.kernels.jit import kernel
 from tilescape.refining.cells import BARE_ROCK, LOOSE_ROCK, WATER_DEPTH
 from tilescape.shaping.earthworks import BRIDGE, PAD, ROAD
 
@@ -124,15 +125,29 @@ def _life(patch: Patch) -> Patch:
     if all(layer.name in patch for layer in CLIMATE):
         rain, temperature = (_inner(patch[layer.name]) for layer in CLIMATE)
         channels["warmth"] = (temperature - COLDEST) / (WARMEST - COLDEST)
-        channels["humidity"] = _saturating(rain / evaporative_demand(temperature), 1.0)
+        channels["humidity"] = _saturating(rain / _demand(np.ascontiguousarray(temperature)), 1.0)
     if BIOME.name in patch:
         channels["marsh"] = _blurred((patch[BIOME.name] == Biome.WETLAND).astype(np.float32))
     return channels
 
 
+@kernel
+def _demand(temperatures: Floats) -> Floats:
+    demand = np.empty_like(temperatures)
+    for at in np.ndindex(demand.shape):
+        demand[at] = evaporative_demand(temperatures[at])
+    return demand
+
+
 def _bed(depth: Any, cell: float, own_cell: float) -> Any:
     """Return 1 under any water. In an overview, a small mean depth is a cell that is partly dry."""
-    return np.clip(_inner(depth) / np.float32(0.01 * (cell - own_cell) + 1e-20), 0, 1)
+    return np.clip(_inner(depth) / np.float32(0.004 * (cell - own_cell) + 1e-20), 0, 1)
+
+
+def _line(mask: Any) -> Any:
+    """Return a line of cells with its corners partly filled, so that it is no string of beads."""
+    corners = (mask[:-2, 1:-1] | mask[2:, 1:-1]) & (mask[1:-1, :-2] | mask[1:-1, 2:])
+    return np.maximum(_inner(mask), corners * np.float32(0.35))
 
 
 def _add_river_bed(channels: Patch, share: Any) -> None:
@@ -149,7 +164,7 @@ def _lakes_and_rivers(patch: Patch, cell: float, own_cell: float) -> Patch:
         channels["lake_bed"] = _bed(patch[LAKE_DEPTH.name], cell, own_cell)
     if RIVER.name in patch:
         # In an overview, a river is a line of the land's own cells across a larger one.
-        _add_river_bed(channels, (_inner(patch[RIVER.name]) > 0) * np.float32(own_cell / cell))
+        _add_river_bed(channels, _line(patch[RIVER.name] > 0) * np.float32(own_cell / cell))
     if DRAINAGE_AREA.name in patch:
         cells = np.sqrt(np.nan_to_num(patch[DRAINAGE_AREA.name])) / np.float32(cell)
         channels["moisture"] = _blurred(np.minimum(cells / 24, 1.5))

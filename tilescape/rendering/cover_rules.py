@@ -203,7 +203,7 @@ def _covers(
     if ground.climatic:
         humidity = _humidity(broad, grain)
         lush += min(2.2 * (humidity - 1.15), 0.45)
-        sward, heath = smoothstep(0.12, 0.9, humidity), smoothstep(0.1, 0.4, humidity)
+        sward, heath = smoothstep(0.12, 0.72, humidity), smoothstep(0.1, 0.4, humidity)
         woods *= smoothstep(0.7, 1.15, humidity)
     if ground.forested:
         woods = _crisp(cover.life.forest, grain, near)

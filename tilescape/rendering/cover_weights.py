@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from tilescape.core.grid import Doubles, Floats, Window
 from tilescape.kernels.jit import f32, kernel
 from tilescape.rendering.cover import CoverPyramid, cover_at
+from tilescape.rendering.cover_materials import Material
 from tilescape.rendering.cover_rules import cover_of, spot_at
 from tilescape.rendering.cover_style import GroundStyle, ground_style, materials_in
 from tilescape.rendering.heightfield import Heightfield
@@ -20,33 +23,45 @@ from tilescape.rendering.view import View
 _NUDGE = 1e-8
 
 
-def material_weights(land: Heightfield, view: View, cells: Window) -> Floats:
-    """Return each material's share, over (y, x, material), at the cells of any level of a land."""
-    weights = np.empty((*cells.shape, len(materials_in(land, view))), np.float32)
-    for part, shares in _by_page(land, view, cells):
-        weights[part.within(cells)] = shares
-    return weights
+@dataclass(frozen=True, eq=False)
+class MaterialMap:
+    """Reads windows of any level of a land. A cell does not depend on the window."""
 
+    land: Heightfield
+    view: View
 
-def material_colours(land: Heightfield, view: View, cells: Window) -> Any:
-    """Return the sum of the weights times the materials' sRGB bytes. A void is black."""
-    colours = np.array([one.colour for one in materials_in(land, view)], np.float32)
-    pixels = np.empty((*cells.shape, 3), np.uint8)
-    for part, shares in _by_page(land, view, cells):
-        pixels[part.within(cells)] = _mixed(shares, colours)
-    return pixels
+    @cached_property
+    def materials(self) -> tuple[Material, ...]:
+        return materials_in(self.land, self.view)
 
+    @property
+    def ground(self) -> GroundStyle:
+        # What lies under a bridge is the ground, and bumps are for light alone.
+        return ground_style(self.land, self.view)._replace(bump=0.0, flat_bridges=math.inf)
 
-def _by_page(land: Heightfield, view: View, cells: Window) -> Iterator[tuple[Window, Floats]]:
-    # What lies under a bridge is the ground, and bumps are for light alone.
-    ground = ground_style(land, view)._replace(bump=0.0, flat_bridges=math.inf)
-    side = cells.grid.cell_size
-    for tile in cells.tiles(PAGE):
-        part = tile.overlap(cells) or tile
-        x, y = (along + _NUDGE * side for along in centres_of(land, part))
-        with cover_from_above(land, view) as pyramid:
-            shares = _shares(pyramid, ground, x, y, side)
-        yield part, shares
+    def weights(self, cells: Window) -> Floats:
+        """Return each material's share, over (y, x, material). A void has none."""
+        weights = np.empty((*cells.shape, len(self.materials)), np.float32)
+        for part, shares in self._by_page(cells):
+            weights[part.within(cells)] = shares
+        return weights
+
+    def colours(self, cells: Window) -> Any:
+        """Return the sum of the weights times the materials' sRGB bytes. A void is black."""
+        colours = np.array([one.colour for one in self.materials], np.float32)
+        pixels = np.empty((*cells.shape, 3), np.uint8)
+        for part, shares in self._by_page(cells):
+            pixels[part.within(cells)] = _mixed(shares, colours)
+        return pixels
+
+    def _by_page(self, cells: Window) -> Iterator[tuple[Window, Floats]]:
+        ground, side = self.ground, cells.grid.cell_size
+        for tile in cells.tiles(PAGE):
+            part = tile.overlap(cells) or tile
+            x, y = (along + _NUDGE * side for along in centres_of(self.land, part))
+            with cover_from_above(self.land, self.view) as pyramid:
+                shares = _shares(pyramid, ground, x, y, side)
+            yield part, shares
 
 
 @kernel

@@ -35,8 +35,8 @@ _DESERT = {
     "gravel": "#937456",
     "rock": "#845b3f",
     "dune": "#b68e5f",
-    "river_bed": "#7a6a54",
-    "lake_bed": "#7d745f",
+    "river_bed": "#8a795f",
+    "lake_bed": "#a0947b",
     "pad": "#9b8369",
     "road": "#ada08b",
 }

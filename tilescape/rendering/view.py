@@ -15,6 +15,7 @@ MAX_SPHERE = 8192
 MAX_REFINE = 256
 
 Turn = Annotated[float, Field(ge=-360, le=360)]
+PaletteName = Literal["temperate", "desert", "volcanic"]
 
 
 class View(Model):
@@ -24,7 +25,7 @@ class View(Model):
     """Where the sun stands, in degrees clockwise from north."""
     sun_elevation: float = Field(24.0, gt=0, le=90)
     """The sun's height above the horizon, in degrees."""
-    palette: Literal["temperate", "desert", "volcanic"] = "temperate"
+    palette: PaletteName = "temperate"
     """The colours of the ground. Only temperate land has snow by default."""
     haze: float = Field(1.0, ge=0, le=100)
     """The thickness of the air, relative to the size of the world, or of the part of a huge one

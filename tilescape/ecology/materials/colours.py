@@ -35,9 +35,9 @@ def _from_text(text: str) -> tuple[int, ...]:
         return ()
 
 
-def _as_hex(colour: Any) -> str:
+def hex_of(colour: Any) -> str:
     return f"#{bytes(bytes_of(colour)).hex()}"
 
 
-WrittenColour = Annotated[str | tuple[float, float, float], BeforeValidator(_as_hex)]
+WrittenColour = Annotated[str | tuple[float, float, float], BeforeValidator(hex_of)]
 """A key that takes a colour, and holds it as `#rrggbb`."""

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tilescape.core.grid import Floats, Grid, Window
-from tilescape.core.layer import HEIGHT, Layer, Patch
+from tilescape.core.layer import HEIGHT, Layer, LayerName, Patch
 from tilescape.core.layer_field import bound, layers_read_by
 from tilescape.core.model import Model, reporting
 from tilescape.core.source import Source, Varies, key_over, over
@@ -26,12 +26,13 @@ from tilescape.ecology.materials.definitions import (
     stacked,
 )
 from tilescape.errors import InputError, shown, suggestion
+from tilescape.kernels.jit import f32
 
 
 class GroundMaterial(Model):
     """A change to a [default material](materials.md), or a material of your own."""
 
-    name: str = Field(pattern=r"^[a-z][a-z0-9_]{0,39}$")
+    name: LayerName = Field(max_length=40)
     """A default's name, or a new one: up to 40 small letters, digits and underscores."""
     colour: WrittenColour | None = None
     """Its colour in sRGB, such as `"#5a7d3a"` or `[90, 125, 58]`. A new material needs one."""
@@ -102,7 +103,7 @@ class GroundMaterials(Staged):
 
     def _compute(self, window: Window, patch: Patch, solution: Patch) -> Patch:
         given = {one.name: one for one in bound(self, patch, window).materials}
-        blank, made = patch[HEIGHT.name] * np.float32(0) + np.float32(0), {}
+        blank, made = np.where(np.isnan(patch[HEIGHT.name]), f32(np.nan), f32(0)), {}
         for one in self._defined:
             old = patch.get(one.layer.name, 0)
             values = _field(given[one.name], one.rule, old, window) if one.has_field else 0

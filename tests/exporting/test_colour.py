@@ -1,0 +1,242 @@
+"""The colour map, and that it, the weights and the pictures show the same materials."""
+
+import numpy as np
+import pytest
+import rasterio
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL.ImageColor import getrgb
+
+import tilescape as ts
+from tests.exporting.worlds import bake, mountains, png
+from tests.helpers import PLACE, land
+from tilescape.core.grid import Window
+from tilescape.exporting.level_reader import level_readers
+from tilescape.storage.finished import FinishedStore
+
+PATCH = ts.Shape(polygon=[(501500, 4798500), (503500, 4798000), (502000, 4796500)])
+MAGENTA = ts.GroundMaterials(
+    materials=[ts.GroundMaterial(name="paint", colour="#ff00ff", field=PATCH)]
+)
+PLANTS = ["dry_grass", "grass", "tundra", "forest_floor"]
+ROWS, COLUMNS = np.indices((48, 48))
+
+
+@pytest.fixture(scope="module")
+def painted(tmp_path_factory):
+    steps = [ts.Hydrology(river_area=2e5), MAGENTA]
+    return bake(tmp_path_factory.mktemp("painted"), 0.6 * mountains(270, 300), steps)
+
+
+@pytest.fixture(scope="module")
+def readers(painted):
+    return level_readers(FinishedStore.open(painted.store))
+
+
+@pytest.fixture(scope="module")
+def weights(readers):
+    return [reader.material_weights(reader.grid.whole) for reader in readers]
+
+
+@pytest.fixture(scope="module")
+def shares(painted):
+    return ts.open(painted.store).terrain.materials()
+
+
+def colours(world, path, **options):
+    ts.export(world, path, "colour", **options)
+    return png(path)
+
+
+def flat(**layers):
+    world = land(np.zeros((48, 48)))
+    return world.assign(
+        {name: (("y", "x"), 0 * ROWS + np.float32(x)) for name, x in layers.items()}
+    )
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_weights_times_colours_are_the_colour_map(painted, readers, weights, level, tmp_path):
+    mixed = weights[level].astype(float) @ [one.colour for one in readers[level].materials]
+    found = colours(painted.store, tmp_path / "c.png", level=level)
+    np.testing.assert_allclose(found, mixed, atol=0.501)
+    np.testing.assert_allclose(weights[level].sum(-1), 1, atol=1e-6)
+    assert weights[level].min() == 0
+
+
+@given(st.integers(0, 299), st.integers(0, 269), st.integers(1, 40), st.integers(1, 40))
+def test_a_window_has_the_bits_of_the_whole(readers, weights, column, row, columns, rows):
+    grid = readers[0].grid
+    window = Window(grid, column, row, columns, rows).overlap(grid.whole)
+    np.testing.assert_array_equal(readers[0].material_weights(window), weights[0][window.slices])
+
+
+def test_a_dataset_has_the_weights_of_its_exports(readers, weights, shares):
+    assert list(shares) == [one.name for one in readers[0].materials]
+    np.testing.assert_array_equal(np.dstack(list(shares.values())), weights[0])
+
+
+def test_a_map_shows_woods_rock_and_paint_where_the_weights_have_them(painted):
+    marks = {"forest_floor": "red", "rock": "blue"}
+    others = (name for name in (*PLANTS, "scree", "sand", "snow", "river_bed") if name not in marks)
+    marks |= dict.fromkeys(others, "lime")
+    step = ts.GroundMaterials(materials=[{"name": k, "colour": v} for k, v in marks.items()])
+    world = ts.open(painted.store)[["height", "material_paint"]].terrain.apply(step).compute()
+    found, picture = world.terrain.materials(), world.terrain.shaded_map(size=(300, 270))
+    lit = np.asarray(picture) > 0.6 * np.asarray(picture).max(-1, keepdims=True)
+    unmixed = (found[["forest_floor", "rock", "paint"]].to_array() % 1 == 0).all("variable").values
+    for name, seen in ("forest_floor", (1, 0, 0)), ("rock", (0, 0, 1)), ("paint", (1, 0, 1)):
+        drawn, share = (lit == seen).all(-1), found[name].values
+        assert (share > 0.99).sum() > 500
+        assert drawn[share > 0.99].all()
+        assert not drawn[(share < 0.01) & unmixed].any()
+
+
+def test_a_view_shows_a_users_material_where_the_colour_map_has_it(painted, tmp_path):
+    above = {"position": (502400, 4797600, 4e5), "target": (502400, 4797600, 0), "haze": 0}
+    angle = np.degrees(2 * np.arctan(2400 / 4e5))
+    world = ts.open(painted.store)[["height", "material_paint"]]
+    picture = np.asarray(world.terrain.render((160, 120), **above, field_of_view=angle, clouds=0))
+    drawn = picture[..., 1] < 0.4 * picture[..., ::2].min(-1)
+    exported = (colours(world, tmp_path / "c.png")[20:140, :160] == (255, 0, 255)).all(-1)
+    assert exported.sum() > 1500
+    assert drawn[exported].mean() > 0.99
+    assert (drawn & ~exported).sum() < 0.15 * exported.sum()
+
+
+def test_beds_are_never_grass(painted, shares):
+    lakes, rivers = painted.read("lake_depth") > 0, painted.read("river") > 0
+    assert min(lakes.sum(), (rivers & ~lakes).sum()) > 500
+    assert not shares[PLANTS].to_array().values[:, lakes | rivers].any()
+    bare = shares.paint.values == 0
+    np.testing.assert_array_equal(shares.lake_bed.values[bare], lakes[bare])
+    assert (shares.river_bed.values[rivers & ~lakes & bare] > 0.99).mean() > 0.9
+
+
+def test_the_sea_bed_begins_as_sand():
+    found = land(COLUMNS - 23.5).terrain.materials(water_level=0)
+    np.testing.assert_allclose((found.sand + found.sea_bed)[:, :24], 1, atol=1e-6)
+    assert (found.sea_bed[:, 0].min(), found.sea_bed[:, 24:].max()) == (1, 0)
+
+
+@pytest.mark.parametrize("palette", ["temperate", "desert"])
+def test_woods_are_where_the_forest_is_however_steep_or_high(palette):
+    forest = np.float32(np.clip((ROWS - 8) / 32, 0, 1) * (ROWS > 16))
+    world = land(40.0 * COLUMNS).assign(forest=(("y", "x"), forest))
+    found = world.terrain.materials(palette=palette)
+    np.testing.assert_allclose(found.forest_floor, forest, atol=1 / 500)
+    assert (found.rock + found.snow)[:16].min() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("rain", "temperature", "most"),
+    [
+        (60, 25, ["dry_ground", "soil"]),
+        (450, 12, ["dry_grass"]),
+        (1500, 10, ["grass"]),
+        (500, -3, ["tundra"]),
+        (500, -15, ["snow"]),
+    ],
+)
+def test_the_climate_colours_open_ground(rain, temperature, most):
+    found = flat(precipitation=rain, temperature=temperature, forest=0).terrain.materials()
+    assert sum(found[name].mean() for name in most) > 0.5
+
+
+def test_climates_pass_into_one_another_with_no_edge(tmp_path):
+    world = flat(precipitation=25 * COLUMNS, temperature=12, forest=0)
+    across = colours(world, tmp_path / "c.png").mean(0)
+    assert abs(np.diff(across, axis=0)).max() < 0.2 * abs(across[-1] - across[0]).max()
+
+
+def test_a_desert_has_no_grass_without_a_climate():
+    assert not set(PLANTS) & set(flat().terrain.materials(palette="desert"))
+
+
+def test_pads_and_roads_have_their_masks_shares_and_a_bridge_has_none():
+    road, pad = np.clip((COLUMNS - 20) / 4, 0, 1), 1.0 * (ROWS < 24)
+    found = flat(road=road, pad=pad, bridge=COLUMNS < 4).terrain.materials()
+    np.testing.assert_allclose(found.road, road, atol=1 / 500)
+    np.testing.assert_allclose(found["pad"], pad * (1 - road), atol=1 / 500)
+
+
+def test_a_geotiff_is_placed_and_has_the_pixels_of_the_png(painted, tmp_path):
+    painted.export(tmp_path / "c.tif", "colour", window=(20, 10, 270, 250), compression="zstd")
+    with rasterio.open(tmp_path / "c.tif") as file:
+        assert (file.crs, file.transform) == ("EPSG:32612", PLACE @ PLACE.translation(20, 10))
+        assert [one.name for one in file.colorinterp] == ["red", "green", "blue"]
+        pixels = np.dstack(file.read())
+    np.testing.assert_array_equal(
+        pixels, colours(painted.store, tmp_path / "c.png")[10:260, 20:290]
+    )
+
+
+def test_voids_are_clear(holed, tmp_path):
+    pixels, known = colours(holed.store, tmp_path / "c.png"), ~np.isnan(holed.read())
+    np.testing.assert_array_equal(pixels[..., 3], 255 * known)
+    np.testing.assert_array_equal(pixels[..., :3].any(-1), known)
+    holed.export(tmp_path / "c.tif", "colour")
+    with rasterio.open(tmp_path / "c.tif") as file:
+        np.testing.assert_array_equal(file.dataset_mask(), 255 * known)
+
+
+def test_a_wrapped_worlds_colours_meet_themselves(tmp_path):
+    world = land(np.zeros((100, 130)), wrap=True)
+    pixels = colours(world, tmp_path / "c.png").astype(float)
+    for axis in 0, 1:
+        steps = abs(pixels - np.roll(pixels, 1, axis)).mean((1 - axis, 2))
+        assert 0 < steps[0] < steps[1:].max()
+
+
+def test_baked_windows_agree_given_belts_and_warn_without(tmp_path, caplog):
+    recipe = {"world": {"size": [96, 64], "origin": [10**8, 7]}, "source": {"kind": "fbm"}}
+    belted = recipe | {"view": {"belts": [-500, 1500]}}
+    whole = colours(ts.bake(belted, tmp_path / "w.zarr"), tmp_path / "w.png")
+    part = colours(ts.bake(belted, tmp_path / "a.zarr", window=(40, 0, 56, 64)), tmp_path / "a.png")
+    np.testing.assert_array_equal(part[:, 7:], whole[:, 47:])
+    assert "belts" not in caplog.text
+    colours(ts.bake(recipe, tmp_path / "b.zarr", window=(40, 0, 56, 64)), tmp_path / "b.png")
+    assert "`belts`" in caplog.text
+
+
+def test_a_refined_land_has_its_parents_materials_on_its_own_ground(painted, shares, tmp_path):
+    fine = ts.refine(painted.store, 4).isel(x=slice(200, 328), y=slice(200, 328))
+    recipe = {"source": {"kind": "refine", "path": painted.store, "factor": 4}}
+    baked = ts.bake(recipe, tmp_path / "w.zarr", window=(200, 200, 128, 128))
+    found, parent = baked.terrain.materials(), shares.isel(x=slice(50, 82), y=slice(50, 82))
+    for name in "paint", "forest_floor":
+        assert parent[name].std() > 0.2
+        assert abs(found[name].coarsen(x=4, y=4).mean() - parent[name].values).mean() < 0.1
+    assert not found[PLANTS].to_array().values[:, baked.water_depth.values > 0].any()
+    stored = colours(baked, tmp_path / "stored.png")
+    np.testing.assert_array_equal(colours(fine, tmp_path / "lazy.png"), stored)
+    mixed = sum(np.multiply.outer(one.values, getrgb(one.colour)) for one in found.values())
+    np.testing.assert_allclose(stored, mixed, atol=0.501)
+
+
+def test_an_update_that_changes_only_a_colour_reaches_the_export(tmp_path):
+    for colour in (255, 0, 0), (0, 0, 255):
+        step = {"kind": "materials", "materials": [{"name": "a", "colour": colour, "field": 1}]}
+        recipe = {"world": {"size": [20, 20]}, "source": {"kind": "fbm"}, "steps": [step]}
+        recipe["exports"] = [{"format": "colour", "output": str(tmp_path / "c.png")}]
+        ts.bake(recipe, tmp_path / "w.zarr", update=True)
+        assert (png(tmp_path / "c.png") == colour).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("c.jpg", {}, "a colour map is a .png or a .tif, not a .jpg"),
+        ("c.png", {"layer": "river"}, "layer: a colour map shows the materials"),
+        ("c.png", {"compression": "lzw"}, "compression is for a .tif"),
+    ],
+)
+def test_a_mistake_is_named(painted, tmp_path, name, options, message):
+    with pytest.raises(ts.InputError, match=message):
+        painted.export(tmp_path / name, "colour", **options)
+
+
+def test_too_many_cells_to_hold_are_refused():
+    world = ts.build({"world": {"size": [5000, 5000]}, "source": {"kind": "fbm"}})
+    with pytest.raises(ts.InputError, match="5000x5000: select a window"):
+        world.terrain.materials()
