@@ -129,6 +129,10 @@ _GEOLOGY = {"hardness": _MASK, "protection": _MASK, "materials": {}, "strata": {
 STEPS = {
     "thermal": [{"kind": "thermal", "iterations": 70, "talus_angle": 20.0}],
     "hydraulic": [{"kind": "hydraulic", "iterations": 37, "rain": 0.4, "rain_interval": 7}],
+    "in-metres": [
+        {"kind": "hydraulic", "reach": 600.0, "stride": 13.0, "rain_interval": 3},
+        {"kind": "thermal", "reach": 70.0, "talus_angle": 20.0},
+    ],
     "geology": [
         {
             "kind": "interleave",

@@ -15,6 +15,10 @@ import tilescape as ts
 from tests.helpers import assert_same_bits, rough, snapshot, write_tiff
 from tilescape.core.grid import Grid
 from tilescape.errors import InputError
+from tilescape.recipes.catalogue import STEPS
+from tilescape.recipes.coarsening import coarsened
+from tilescape.tiling.own_threads import OwnThreads
+from tilescape.tiling.tasks import run_each
 from tilescape.viewer import preview, preview_watch
 from tilescape.viewer.preview import Previews, factors_for
 
@@ -213,8 +217,10 @@ def test_a_store_that_the_recipe_reads_is_watched(recipe):
 
 
 class Slow(ts.Stencil):
-    """Takes 10 ms a round, and would take hours."""
+    """Takes 10 ms a round, and is too slow to finish."""
 
+    kind: str = "slow"
+    iterations: int = 100_000
     started: ClassVar = threading.Event()
 
     def advance(self, state, window, first_iteration, count):
@@ -224,9 +230,7 @@ class Slow(ts.Stencil):
 
 
 def test_a_save_drops_the_running_pass(recipe, scratch, monkeypatch):
-    monkeypatch.setitem(ts.recipes.catalogue.STEPS, "slow", Slow)
-    monkeypatch.setattr(Slow, "model_fields", Slow.model_fields | {"kind": None}, raising=False)
-    monkeypatch.setattr(Slow, "model_validate", lambda *_, **__: Slow(iterations=20_000))
+    monkeypatch.setitem(STEPS, "slow", Slow)
     Slow.started.clear()
     recipe.write_text(RECIPE.format(seed=1) + '[[steps]]\nkind = "slow"')
     with previewing(recipe) as reports:
@@ -237,12 +241,39 @@ def test_a_save_drops_the_running_pass(recipe, scratch, monkeypatch):
         assert sorted(scratch.glob("*/*.zarr")) == [report.store for report in stores]
 
 
+class SlowSource(ts.Source):
+    """Counts its calls at the recipe's own cells, and holds the first until it is released."""
+
+    calls: ClassVar = []
+    started: ClassVar = threading.Event()
+    released: ClassVar = threading.Event()
+
+    def evaluate(self, sites):
+        if sites.grid.finest == 30:
+            self.calls.append(sites)
+            self.started.set()
+            self.released.wait(120)
+        return sites.full(0.0)
+
+
+def test_a_source_that_is_being_averaged_is_dropped_between_its_blocks():
+    def drop():
+        if SlowSource.started.is_set():
+            raise KeyboardInterrupt
+
+    recipe = ts.load({"world": {"size": (2048, 16)}, "source": SlowSource()})
+    coarse, threads = coarsened(recipe, 4, averages=True), OwnThreads(1, "test", drop)
+    with pytest.raises(KeyboardInterrupt), threads:
+        list(run_each("test", type(coarse.source).heights, coarse.source, [coarse.grid.whole]))
+    SlowSource.released.set()
+    threads.join()
+    assert len(SlowSource.calls) == 1
+
+
 def test_nothing_is_left_after_an_interruption(scratch):
     Slow.started.clear()
     before = set(threading.enumerate())
-    slow = ts.load(
-        {"world": {"size": (64, 64)}, "source": ts.Fbm(), "steps": [Slow(iterations=20_000)]}
-    )
+    slow = ts.load({"world": {"size": (64, 64)}, "source": ts.Fbm(), "steps": [Slow()]})
     with pytest.raises(KeyboardInterrupt), previewing(slow):
         assert Slow.started.wait(120)
         raise KeyboardInterrupt

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from tilescape.core.coarse import halvings
 from tilescape.core.grid import Floats, Grid
 from tilescape.core.sites import Sites
 from tilescape.core.source import Source
@@ -40,6 +41,13 @@ class Fourier(Source):
     """The Hurst exponent H. Lower is rougher."""
     seed: int = 0
     """Is combined with the world's seed. Sources with different seeds have independent noise."""
+    _halvings: int = 0
+
+    def coarsened(self, grid: Grid, cell_size: float) -> Source:
+        # The shortest waves are left out, and the others stay the same.
+        source = self.model_copy()
+        source._halvings = max(halvings(grid, cell_size) - 1, 0)
+        return source
 
     def check(self, grid: Grid) -> None:
         if max(grid.columns, grid.rows) > MAX_SIDE:
@@ -53,6 +61,7 @@ class Fourier(Source):
         self.check(grid)
         size = 1 << (grid.columns - 1).bit_length(), 1 << (grid.rows - 1).bit_length()
         period = grid.extent if grid.wrap else (size[0] * grid.cell_size, size[1] * grid.cell_size)
+        size = max(size[0] >> self._halvings, 1), max(size[1] >> self._halvings, 1)
         with _transform_lock:
             patch = _periodic_heights(self, grid.seed, size, period)
 
