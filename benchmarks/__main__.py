@@ -25,6 +25,7 @@ SUITES = [
     "importing",
     "exporting",
     "vectors",
+    "scatter",
 ]
 
 

@@ -20,6 +20,7 @@ from tilescape.refining.cells import LAYERS
 from tilescape.refining.parent import NEEDED, OPTIONAL
 from tilescape.rendering.cover_layers import DRAWN_LAYERS, drawn_among
 from tilescape.rendering.view import View
+from tilescape.rendering.woods import planted_by
 from tilescape.storage.refine_source import Refine
 
 
@@ -44,8 +45,8 @@ def session_of(land: xr.Dataset, frame: Frame, scratch: Any, view: View) -> Iter
     layers = {one.name: replace(one, dtype="float32") for one in drawn if one.name in present}
     # Only a store can be refined.
     is_refined = factor_for(view, frame.grid) > 1 and can_be_refined(present)
-    if is_refined:
-        for name in (name for name in (*NEEDED, *OPTIONAL) if name in present):
+    for name in (*sorted(planted_by(present) - layers.keys()), *(*NEEDED, *OPTIONAL) * is_refined):
+        if name in present:
             layers[name] = storable(declared[name], present[name])
     if store := frame.whole_store(land, layers):
         yield RenderSession.of_store(store, present.keys())

@@ -122,7 +122,7 @@ class Scatter:
 
     def in_block(self, readers: Readers, window: Window, block: Bounds) -> Points:
         """Return the points of a window that lie in a rectangle, or on its west or north edge."""
-        cells = _cells_under(block, window.grid).overlap(window)
+        cells = cells_under(block, window.grid).overlap(window)
         if cells is None or not ((density := _around(readers, self.layer, cells)) > 0).any():
             return Points.joined([])
         x, y, bits = self._candidates(cells, block)
@@ -236,7 +236,7 @@ class _Spots(NamedTuple):
         return values.ravel()[self.drawn(0.5, 0.5)]
 
 
-def _cells_under(bounds: Bounds, grid: Grid) -> Window:
+def cells_under(bounds: Bounds, grid: Grid) -> Window:
     """Return the cells that a rectangle may touch. They may overhang the world."""
     (west, north), cell = grid.north_west, grid.cell_size
     column, row = math.floor((bounds[0] - west) / cell), math.floor((north - bounds[3]) / cell)

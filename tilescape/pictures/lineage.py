@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tilescape.analysis.bounds import BOUNDS
-from tilescape.core.grid import Grid
+from tilescape.core.grid import Bounds, Grid
 from tilescape.core.layer import Layer
 from tilescape.core.model import checked
 from tilescape.core.world import World
@@ -20,8 +20,10 @@ from tilescape.refining.parent import NEEDED
 from tilescape.rendering.baked import BakedHeightfield, Readers
 from tilescape.rendering.cache import Cache
 from tilescape.rendering.cover_layers import drawn_among
+from tilescape.rendering.heightfield import Heightfield
 from tilescape.rendering.nesting import ComputedHeightfield
 from tilescape.rendering.view import MAX_REFINE, View
+from tilescape.rendering.woods import Forest, planted_by
 from tilescape.storage.finished import FinishedStore
 from tilescape.storage.refine_source import MOST_CELLS_A_SIDE, Refine
 
@@ -40,6 +42,8 @@ def readers_of(
     levels = range(first, len(store.levels))
     drawn = (one for one in drawn_among(store.layers) if one.name in names)
     stacks = {one: [store.tiles(n, one) for n in levels] for one in drawn}
+    unseen = planted_by(names) - _names(stacks)
+    stacks |= {one: [store.tiles(first, one)] for one in store.layers if one.name in unseen}
     if bounded:
         stacks |= {layer: store.bounds(layer)[first:] for layer in BOUNDS}
     return {(layer.name, n): one for layer in stacks for n, one in enumerate(stacks[layer])}
@@ -80,6 +84,8 @@ class Lineage:
     sources: tuple[Refine, ...] = ()
     store: FinishedStore | None = None
     """The store that has the land, if it has all that refining needs."""
+    torus: Bounds | None = None
+    """The edges of the wrapped world of which the land is a window, if it is one."""
 
     def inherited(self, saved: Mapping[str, Any]) -> dict[str, Any]:
         """Return a land's saved view, with its parents' values where it has only the defaults."""
@@ -93,6 +99,15 @@ class Lineage:
         return [
             BakedHeightfield(one.levels[0], readers_of(one, _names(one.layers)), cache, one.layers)
             for one in stores
+        ]
+
+    def forests(self, parents: list[BakedHeightfield], own: Heightfield | None) -> list[Forest]:
+        """Return the stored lands that have trees, oldest first."""
+        toruses = *(source.parent.torus for source in self.sources), self.torus
+        return [
+            Forest(land.grid, land.readers(), torus)
+            for land, torus in zip([*parents, own], toruses, strict=True)
+            if isinstance(land, BakedHeightfield) and planted_by(land.readers())
         ]
 
     def nest(

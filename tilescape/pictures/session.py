@@ -31,6 +31,7 @@ from tilescape.rendering.nesting import NestedHeightfield
 from tilescape.rendering.procedural import ProceduralHeightfield
 from tilescape.rendering.scene import Framing, Scene
 from tilescape.rendering.view import MAX_IMAGE_SIDE, View
+from tilescape.rendering.woods import planted_by
 from tilescape.storage.finished import FinishedStore
 from tilescape.storage.refine_source import Refine
 from tilescape.tiling.point import lazy_halved
@@ -88,7 +89,8 @@ class _WorkerState:
     def scene(self, shot: _Shot) -> Scene:
         is_alone = shot.view.detail == "full" and self._own is not None
         land = self._own if is_alone else self.land(factor_for(shot.view, self._grid))
-        return self._scenes.get_or_make(shot, partial(Scene, land, shot.view, shot.size))
+        forests = self._lineage.forests(self._parents, self._own)
+        return self._scenes.get_or_make(shot, partial(Scene, land, shot.view, shot.size, forests))
 
     def framing(self, shot: _Shot) -> Framing:
         return self.scene(shot).framing
@@ -133,8 +135,8 @@ class RenderSession:
         grid, identity = store.levels[0], f"{store.digests} {sorted(drawn)}"
         make = partial(BakedHeightfield, grid, readers, declared=store.layers)
         session = cls(grid, identity, make, (), drawn)
-        session = replace(session, lineage=Lineage(store=store if can_be_refined(drawn) else None))
-        return session.within_parents(store.attributes["recipe"])
+        lineage = Lineage(store=store if can_be_refined(drawn) else None, torus=store.torus)
+        return replace(session, lineage=lineage).within_parents(store.attributes["recipe"])
 
     @classmethod
     def of_refinement(cls, source: Refine, grid: Grid) -> RenderSession:
@@ -153,6 +155,8 @@ class RenderSession:
         an overview."""
         own = list(filter(is_material, declared))
         drawn = {one: layers[one.name] for one in (*DRAWN_LAYERS, *own) if one.name in layers}
+        for name in sorted(planted_by(layers) - {one.name for one in drawn}):
+            drawn[Layer(name, "1", name, overview="first")] = layers[name]
         while grid.columns * grid.rows > MOST_HELD_CELLS:
             drawn = {one: lazy_halved(values, one.overview) for one, values in drawn.items()}
             grid = grid.halved()

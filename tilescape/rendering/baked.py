@@ -110,6 +110,10 @@ class BakedHeightfield(Heightfield):
         channels = channels_of(patch, cell * 2.0**level, cell, flowing_water)
         return channels | {SURFACE: _sloping_on(channels[SURFACE], cells.grown(-1))}
 
+    def readers(self) -> dict[str, Callable[[Window], Patch]]:
+        """Return the readers of its own cells, by their layers' names."""
+        return {name: read for (name, level), read in self._readers.items() if level == 0}
+
     def tops(self, level: int, boxes: Box) -> Floats:
         level = max(level, 0)
         read = partial(self._read, HIGHEST, level)

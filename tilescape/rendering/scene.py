@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from tilescape.core.grid import Doubles, Floats
 from tilescape.core.source import Source
 from tilescape.errors import InputError
 from tilescape.rendering.baked import top_level
 from tilescape.rendering.boxes import Boxes, box_hit
 from tilescape.rendering.bridges import boxes_of
 from tilescape.rendering.camera import Camera, camera_for, default_camera, extent_of
+from tilescape.rendering.canopy import NO_CANOPY
 from tilescape.rendering.clouds import NO_CLOUDS, Clouds, cloud_texture
 from tilescape.rendering.colour import dot
 from tilescape.rendering.cover import CoverPyramid
@@ -26,11 +28,13 @@ from tilescape.rendering.mesh import Lattice, Mesh
 from tilescape.rendering.paging import PAGE, paging
 from tilescape.rendering.procedural import HORIZON
 from tilescape.rendering.repeating_textures import NO_TEXTURE, Mipmap
-from tilescape.rendering.shading import SceneData
+from tilescape.rendering.shading import SceneData, ray_geometry, shade_rays
 from tilescape.rendering.sky import Atmosphere, atmosphere_of
 from tilescape.rendering.tracing import ground_at
+from tilescape.rendering.tree_shading import add_trees, canopy_of
 from tilescape.rendering.view import View
 from tilescape.rendering.water import Waves
+from tilescape.rendering.woods import Forest, Woods, WoodsData
 
 # A triangle of an overview spans at most this many pixels.
 _TRIANGLE = 2.0
@@ -56,10 +60,31 @@ class Framing(NamedTuple):
     """The median and the highest."""
 
 
+class Tracer(NamedTuple):
+    """A scene that is open in one thread. It takes unit rays, and their distances to the land."""
+
+    data: SceneData
+    woods: WoodsData | None
+
+    def canopy(self, rays: Doubles, to_land: Doubles) -> Floats:
+        return canopy_of(self.data, self.woods, rays, to_land) if self.woods else NO_CANOPY
+
+    def light(self, rays: Doubles, to_land: Doubles) -> Floats:
+        return shade_rays(self.data, rays, to_land, self.canopy(rays, to_land))
+
+    def geometry(self, rays: Doubles, to_land: Doubles) -> Floats:
+        found = ray_geometry(self.data, rays, to_land)
+        if self.woods:
+            add_trees(found, self.woods, self.data.eye, rays)
+        return found
+
+
 class Scene:
     """One view of a heightfield. It holds raw addresses, so it cannot go to another process."""
 
-    def __init__(self, land: Heightfield, view: View, size: tuple[int, int]) -> None:
+    def __init__(
+        self, land: Heightfield, view: View, size: tuple[int, int], forests: Sequence[Forest] = ()
+    ) -> None:
         self.land, self.view, self.size = land, view, size
         self.ground = ground = ground_style(land, view)
         stats, extent = land.stats, extent_of(land.grid)
@@ -84,6 +109,13 @@ class Scene:
             # Rounding fills a gully a little, which must not bury a camera that stands in it.
             self.mesh = self._meshed(rounded=False)
         self._check_camera_height()
+        self._woods = self._woods_of(forests) if forests and view.tree_spacing else None
+
+    @contextmanager
+    def tracer(self) -> Iterator[Tracer]:
+        trees = self._woods.kernel_data(self.kernel_data) if self._woods else nullcontext()
+        with self.kernel_data() as data, trees as woods:
+            yield Tracer(data, woods)
 
     @contextmanager
     def kernel_data(self) -> Iterator[SceneData]:
@@ -179,6 +211,12 @@ class Scene:
         make = partial(Mipmap.over, waves, land.grid, 2048, 1.0)
         self._mipmaps.append(mipmap := land.cache.get_or_make(("waves", waves), make))
         return Waves(1.0, length, mipmap.texture)
+
+    def _woods_of(self, forests: Sequence[Forest]) -> Woods | None:
+        view, camera = self.view, (self.camera.position, self.pixel)
+        ground = self.land.key, self.mesh.lattice, self.ground.water_level, view.flowing_water
+        woods = Woods(forests, self.land, view.tree_spacing, camera, ground)
+        return woods if woods.are_in_sight else None
 
     def _ground_below(self) -> float:
         with self.kernel_data() as data:

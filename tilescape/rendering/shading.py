@@ -8,6 +8,7 @@ import numpy as np
 from tilescape.core.grid import Doubles, Floats
 from tilescape.kernels.jit import inline, kernel
 from tilescape.rendering.boxes import Boxes, BoxHit, box_hit
+from tilescape.rendering.canopy import Canopy, Daylight, Foliage, canopy_at, full_daylight, in_front
 from tilescape.rendering.cells import Vector, footprint_span
 from tilescape.rendering.close_up import NEAR, built_albedo, close_up
 from tilescape.rendering.clouds import Clouds, RayCone, cloud_shade, through_clouds
@@ -17,7 +18,7 @@ from tilescape.rendering.cover_style import GroundStyle
 from tilescape.rendering.mesh import MeshData
 from tilescape.rendering.sea_bed import sea_depth
 from tilescape.rendering.sky import Atmosphere, clear_sky, sun_disc, through_haze
-from tilescape.rendering.surface import surface_at
+from tilescape.rendering.surface import WOODS_SHADE, surface_at
 from tilescape.rendering.tracing import first_hit, ground_at, skyline
 from tilescape.rendering.water import (
     DEEP,
@@ -117,7 +118,7 @@ def _face_at(scene: SceneData, point: Vector, ray: Vector) -> BoxHit:
 
 @kernel
 def shade_hit(
-    scene: SceneData, kind: int, point: Vector, ray: Vector, footprint: float
+    scene: SceneData, kind: int, point: Vector, ray: Vector, footprint: float, day: Daylight
 ) -> tuple[Colour, Water]:
     """Return the light from the dry ground at a hit, and the water that covers it."""
     air = scene.air
@@ -126,10 +127,10 @@ def shade_hit(
     if kind == BRIDGE:
         _, normal, is_road = _face_at(scene, point, ray)
         albedo = built_albedo(scene.ground.palette, point, normal, is_road, footprint)
-        sun = sunlit(scene, plus(point, scaled(normal, 1e-3)), footprint)
-        return lit_ground(air, albedo, normal, 1.0, sun), Water(0.0, DEEP, 0.0)
+        sun = day.sun * sunlit(scene, plus(point, scaled(normal, 1e-3)), footprint)
+        return lit_ground(air, albedo, normal, day.sky, sun), Water(0.0, DEEP, 0.0)
     if kind == SEA:
-        sun = sunlit(scene, point, footprint)
+        sun = day.sun * sunlit(scene, point, footprint)
         x, y, _ = point
         depth = sea_depth(scene.cover, scene.ground, scene.mesh.footprint, x, y, footprint)
         albedo = sea_albedo(depth / scene.ground.relief)
@@ -140,9 +141,11 @@ def shade_hit(
     albedo, normal, unshaded = surface.albedo, surface.normal, 1.0
     if scene.ground.close and footprint < NEAR and scene.ground.bump > 0.0:
         albedo, normal, unshaded = close_up(scene.ground, surface, point, ray, air.sun, footprint)
+    # Woods are drawn dark for their trees' shade. Where those stand, they cast it themselves.
+    albedo = scaled(albedo, 1.0 + WOODS_SHADE * surface.makeup.woods * day.shown)
     faces_sun = dot(normal, air.sun) > 0.0 or surface.wetness > 0.0
-    sun = sunlit(scene, point, footprint) if faces_sun else 0.0
-    dry = lit_ground(air, albedo, normal, surface.openness, sun * unshaded)
+    sun = day.sun * sunlit(scene, point, footprint) if faces_sun else 0.0
+    dry = lit_ground(air, albedo, normal, surface.openness * day.sky, sun * unshaded)
     body = mix(body_light(air, lake_albedo(surface.depth), sun), times(dry, _WET), surface.clarity)
     return dry, Water(surface.wetness, body, sun)
 
@@ -171,7 +174,7 @@ def mirrored_land(
     scene: SceneData, kind: int, point: Vector, ray: Vector, footprint: float
 ) -> Colour:
     """Return the light from land that is seen in a reflection. It reflects nothing further."""
-    dry, water = shade_hit(scene, kind, point, ray, footprint)
+    dry, water = shade_hit(scene, kind, point, ray, footprint, full_daylight())
     return mix(dry, water.body, water.share)
 
 
@@ -194,7 +197,7 @@ def on_water(ray: Vector, footprint: float) -> float:
 
 @kernel
 def _reflection(
-    scene: SceneData, point: Vector, ray: Vector, water: Water, footprint: float
+    scene: SceneData, point: Vector, ray: Vector, water: Water, footprint: float, tree: Foliage
 ) -> Colour:
     slopes = ripple_slopes(scene.waves, point[0], point[1], on_water(ray, footprint))
     onward, start = mirrored(ray, slopes), (point[0], point[1], point[2] + 0.02 * footprint)
@@ -209,26 +212,33 @@ def _reflection(
         # Rough water smears the clouds over the sky.
         smeared = scaled(clear_sky(scene.air, onward, onward[2] + scene.air.dip), 1.1)
         seen = mix(seen, smeared, smoothstep(0.0, 0.04, slopes.spread))
-    return water_light(scene.air, water, ray, slopes, seen)
+    return water_light(scene.air, water, ray, slopes, in_front(tree, seen))
+
+
+@inline
+def _behind_trees(scene: SceneData, ray: Vector, to_land: float, canopy: Canopy) -> Colour:
+    kind, distance = nearest(scene, ray, to_land)
+    if kind == SKY:
+        return sky_light(scene, scene.eye, ray, 0.0, scene.pixel)
+    point, footprint = plus(scene.eye, scaled(ray, distance)), distance * scene.pixel
+    colour, water = shade_hit(scene, kind, point, ray, footprint, canopy.daylight)
+    if water.share > 0.0:
+        wet = _reflection(scene, point, ray, water, footprint, canopy.mirrored)
+        colour = mix(colour, wet, water.share)
+    return through_atmosphere(scene, colour, ray, distance)
 
 
 @kernel
-def shade_rays(scene: SceneData, directions: Doubles, to_land: Doubles) -> Floats:
-    """Return the light along unit `directions` from the eye."""
+def shade_rays(scene: SceneData, directions: Doubles, to_land: Doubles, trees: Floats) -> Floats:
+    """Return the light along unit `directions` from the eye. `trees` has each one's `Canopy`."""
     light = np.empty(directions.shape, np.float32)
     for i in range(directions.shape[1]):
         for j in range(directions.shape[0]):
             ray = directions[j, i, 0], directions[j, i, 1], directions[j, i, 2]
-            kind, distance = nearest(scene, ray, to_land[j, i])
-            if kind == SKY:
-                colour = sky_light(scene, scene.eye, ray, 0.0, scene.pixel)
-            else:
-                point, footprint = plus(scene.eye, scaled(ray, distance)), distance * scene.pixel
-                colour, water = shade_hit(scene, kind, point, ray, footprint)
-                if water.share > 0.0:
-                    wet = _reflection(scene, point, ray, water, footprint)
-                    colour = mix(colour, wet, water.share)
-                colour = through_atmosphere(scene, colour, ray, distance)
+            canopy = canopy_at(trees, j, i)
+            colour = canopy.seen.light
+            if canopy.seen.opacity < 1.0:
+                colour = in_front(canopy.seen, _behind_trees(scene, ray, to_land[j, i], canopy))
             light[j, i, 0], light[j, i, 1], light[j, i, 2] = colour
     return light
 

@@ -14,6 +14,7 @@ from tilescape.kernels.exact_math import atan_degrees, larger, tan_degrees
 from tilescape.kernels.jit import inline, kernel
 from tilescape.rendering.bands import offsets
 from tilescape.rendering.camera import PANORAMA, Camera, directions
+from tilescape.rendering.canopy import canopy_at, in_front
 from tilescape.rendering.cells import Vector
 from tilescape.rendering.colour import Colour, downsampled, mix, plus, scaled, unit
 from tilescape.rendering.profiles import (
@@ -35,7 +36,6 @@ from tilescape.rendering.shading import (
     mirrored_land,
     nearest,
     on_water,
-    ray_geometry,
     shade_hit,
     sky_light,
     through_atmosphere,
@@ -63,19 +63,21 @@ def render_slices(scene: Scene, columns: range) -> Floats:
     samples = scene.view.samples
     rays = _rays(scene, columns, samples)
     light = np.empty(rays.shape, np.float32)
-    with scene.kernel_data() as data:
+    with scene.tracer() as tracer:
         for i in range(rays.shape[1]):
             column = np.ascontiguousarray(rays[:, i])
-            light[:, i] = _shade(data, column, *_traced(data, column))
+            heading, pieces, to_land = _traced(tracer.data, column)
+            trees = tracer.canopy(column[None], to_land[None])
+            light[:, i] = _shade(tracer.data, column, heading, pieces, to_land, trees)
     return downsampled(light, samples)
 
 
 def geometry_slices(scene: Scene, columns: range) -> Floats:
     """Return the distances and normals of some columns of the sphere."""
     rays = _rays(scene, columns, 1)
-    with scene.kernel_data() as data:
-        found = [_traced(data, rays[:, i])[2] for i in range(len(columns))]
-        return ray_geometry(data, rays, np.stack(found, axis=1))
+    with scene.tracer() as tracer:
+        found = [_traced(tracer.data, rays[:, i])[2] for i in range(len(columns))]
+        return tracer.geometry(rays, np.stack(found, axis=1))
 
 
 def sphere_size(width: int) -> tuple[int, int]:
@@ -175,18 +177,23 @@ def _fan_of(
 
 @kernel
 def _shade(
-    scene: SceneData, rays: Doubles, heading: Vector, pieces: Doubles, to_land: Doubles
+    scene: SceneData,
+    rays: Doubles,
+    heading: Vector,
+    pieces: Doubles,
+    to_land: Doubles,
+    trees: Floats,
 ) -> Floats:
     light = np.empty(rays.shape, np.float32)
     plane = Slice(heading, pieces, skyline_of(pieces), np.full((len(pieces), 3), np.nan), rays[:0])
     for j in range(len(rays)):
-        ray = _triple(rays, j)
+        ray, canopy = _triple(rays, j), canopy_at(trees, 0, j)
         kind, distance = nearest(scene, ray, to_land[j])
         if kind == SKY:
             colour = sky_light(scene, scene.eye, ray, 0.0, scene.pixel)
         else:
             point, footprint = plus(scene.eye, scaled(ray, distance)), distance * scene.pixel
-            colour, water = shade_hit(scene, kind, point, ray, footprint)
+            colour, water = shade_hit(scene, kind, point, ray, footprint, canopy.daylight)
             if water.share > 0.0:
                 if len(plane.sky) == 0:
                     plane = Slice(
@@ -197,7 +204,8 @@ def _shade(
                 seen = gather_fan(
                     scene, plane, start, point[2], _fan_of(scene, heading, ray, slopes)
                 )
+                seen = in_front(canopy.mirrored, seen)
                 colour = mix(colour, water_light(scene.air, water, ray, slopes, seen), water.share)
             colour = through_atmosphere(scene, colour, ray, distance)
-        light[j, 0], light[j, 1], light[j, 2] = colour
+        light[j, 0], light[j, 1], light[j, 2] = in_front(canopy.seen, colour)
     return light

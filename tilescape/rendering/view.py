@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from tilescape.core.model import Model, checked
 from tilescape.core.source import Source, Varies
+from tilescape.ecology.scatter_kinds import TREE_SPACING
 from tilescape.synthesis.shapes import Metres
 
 DEFAULT_SIZE = (1280, 720)
@@ -42,6 +43,9 @@ class View(Model):
     """The share of the sky that fractal clouds cover. A field is their thickness in metres."""
     cloud_height: float | None = Field(None, ge=-1e9, le=1e9)
     """The height of their base, in metres. By default they stay above any camera."""
+    tree_spacing: float = Field(TREE_SPACING, ge=0, le=1e6)
+    """The least distance between the trees of the layer `forest`, in metres: 2 or more. At 0 no
+    trees stand up, and woods are only a colour."""
     waves: Annotated[float | Source, Varies(0, 10)] = 1.0
     """How steep ripples are; 0 is a mirror. A field adds waves of its heights to the usual ones."""
     water_level: float | None = Field(None, ge=-1e9, le=1e9)
@@ -100,6 +104,8 @@ class View(Model):
             )
         if (self.refine or 1) > 1 and self.detail == "full":
             raise ValueError('refine needs detail = "auto"')
+        if 0 < self.tree_spacing < 2:
+            raise ValueError(f"tree_spacing must be 0, or at least 2, not {self.tree_spacing:g}")
         if self.spin and not self.sphere:
             raise ValueError("spin blurs a viewing sphere: give sphere too, such as 4096")
         return self
