@@ -10,7 +10,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -53,7 +53,7 @@ class Preview:
     more: bool = True
     """Whether another store is being baked."""
     error: str | None = None
-    """The mistake in the recipe as it was last saved. The store is then of an earlier save."""
+    """The mistake in the recipe as it was last saved. The store is then the last good one."""
     factor: int = 1
     """How many of the recipe's own cells lie along one of the store's."""
     view: View | None = None
@@ -153,7 +153,7 @@ class Previews:
         # One core is left for the server.
         threads = OwnThreads(max((os.cpu_count() or 1) - 1, 1), _THREAD, self._check)
         try:
-            with _quiet(len(self._factors) > 1), threads:
+            with self._quiet() if len(self._factors) > 1 else nullcontext(), threads:
                 recipe = pass_of(version.recipe, factor)
                 Bake(recipe, store, _TILE, overwrite=False).run(silent)
         except Exception as error:
@@ -197,17 +197,16 @@ class Previews:
         while retired and (len(retired) > MOST_KEPT or retired[0][1] < time.monotonic()):
             shutil.rmtree(retired.popleft()[0], ignore_errors=True)
 
+    @contextmanager
+    def _quiet(self) -> Iterator[None]:
+        """Hide a pass's warnings, which the last pass repeats if they still hold."""
 
-@contextmanager
-def _quiet(is_quiet: bool) -> Iterator[None]:
-    """Hide a pass's warnings, which the last pass repeats if they still hold."""
+        def is_shown(record: logging.LogRecord) -> bool:
+            is_ours = (record.threadName or "").startswith(_THREAD)
+            return not is_ours or record.levelno != logging.WARNING or self._watch.is_loading
 
-    def is_shown(record: logging.LogRecord) -> bool:
-        is_ours = (record.threadName or "").startswith(_THREAD)
-        return not (is_quiet and is_ours and record.levelno == logging.WARNING)
-
-    _log.addFilter(is_shown)
-    try:
-        yield
-    finally:
-        _log.removeFilter(is_shown)
+        _log.addFilter(is_shown)
+        try:
+            yield
+        finally:
+            _log.removeFilter(is_shown)

@@ -51,7 +51,7 @@ class Watch:
         self._seen: Any = None
         self._loaded: Any = None
         self._mistake: tuple[str, float] | None = None
-        self._next_look = 0.0
+        self._next_look, self.is_loading = 0.0, False
 
     @property
     def is_settled(self) -> bool:
@@ -66,7 +66,11 @@ class Watch:
         self._next_look = now + max(POLL, (time.monotonic() - now) / _MOST_BUSY)
         if self._seen != self._loaded:
             self._mistake = None
-            return self._load() if before in (None, self._seen) else None
+            if before not in (None, self._seen):
+                return None
+            self.is_loading = True
+            version, self.is_loading = self._load(), False
+            return version
         if self._mistake and now >= self._mistake[1]:
             (message, _), self._mistake = self._mistake, None
             return message
