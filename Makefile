@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.has-run
 	$(BIN)/tilescape bake alpine -o out/alpine.zarr
 
-test: $(VENV)/.has-test $(VENV)/schemas
+test: $(VENV)/.has-test $(VENV)/schemas $(VENV)/gltf
 	$(BIN)/pytest -n 2 --dist worksteal
 
 # The kernels' tests, with every index checked.
@@ -55,6 +55,10 @@ $(BIN)/pip:
 # The tests of deploy/ read only schemas from these, so they go without their dependencies.
 $(VENV)/schemas: | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-deps --no-compile --target $@ dask-kubernetes check-jsonschema
+
+# Khronos's validator. Without npm, its test is skipped.
+$(VENV)/gltf: | $(BIN)/pip
+	-npm install --silent --prefix $@ --no-save --ignore-scripts --no-audit --no-fund gltf-validator
 
 $(VENV)/node_modules: | $(BIN)/pip
 	npm install --silent --prefix $(VENV) --no-save --ignore-scripts --no-audit --no-fund azurite

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from rasterio.transform import Affine
 
 import tilescape as ts
-from tests.exporting.worlds import Baked, bake, mountains
+from tests.exporting.worlds import Baked, bake, coast, mountains
 
 
 @pytest.fixture(scope="session")
@@ -33,3 +34,17 @@ def layered(tmp_path_factory):
     """A world of 300x260 cells with surface masks, and layers of whole numbers."""
     steps = [ts.Hydrology(), ts.Surface(snow_line=1400.0, shore_line=500.0)]
     return bake(tmp_path_factory.mktemp("layered"), mountains(260, 300), steps, tile=512)
+
+
+@pytest.fixture(scope="session")
+def living(tmp_path_factory):
+    """A world of 150x110 cells of 4 m, with a sea, a lake, rivers, a road, woods and a void."""
+    west, north = 500_000, 4_800_000
+    steps = [
+        ts.Road(points=[(west + 250, north - 30), (west + 300, north - 400)]),
+        ts.Hydrology(sea_level=0.0, inland_basins="land", river_area=8000.0),
+        ts.Set(layer="forest", value=0.2),
+    ]
+    return bake(
+        tmp_path_factory.mktemp("living"), coast(), steps, place=Affine(4, 0, west, 0, -4, north)
+    )

@@ -4,7 +4,8 @@ import pytest
 
 import tilescape as ts
 from tests.baking.updating.edits import Block, recipe_of, update
-from tilescape.exporting.engines import _TileFiles
+from tests.exporting.worlds import contents
+from tilescape.exporting.engine_maps import TileMaps
 
 RANGE = {"height_range": (-3000, 3000)}
 EXPORTS = [
@@ -46,10 +47,37 @@ def test_only_changed_files_are_replaced_and_all_are_as_in_a_clean_export(at, wr
 def test_far_tiles_are_not_even_encoded_unless_the_range_changes(tmp_path, monkeypatch, caplog):
     exports, bands = [{"format": "unity", "output": "unity", "tile_size": 65}], []
     update(recipe((30, 30), exports, rise=1.0), tmp_path / "w.zarr")
-    encode = _TileFiles.pixels_of
-    monkeypatch.setattr(_TileFiles, "pixels_of", lambda *given: bands.append(1) or encode(*given))
+    encode = TileMaps.pixels_of
+    monkeypatch.setattr(TileMaps, "pixels_of", lambda *given: bands.append(1) or encode(*given))
     update(recipe((31, 30), exports, rise=1.0), tmp_path / "w.zarr")
     assert len(bands) == 4
     update(recipe((31, 30), exports, rise=9000.0), tmp_path / "w.zarr")
     assert len(bands) == 4 + 16
     assert "give the export a height_range" in caplog.text
+
+
+def test_a_whole_level_is_updated_to_the_bytes_of_a_clean_export(tmp_path, monkeypatch):
+    exports = [
+        {"format": "unity", "output": "unity", "tile_size": 65, **RANGE},
+        {"format": "godot", "output": "godot", "tile_size": 64, "fit": "pad", "level": 1},
+    ]
+
+    def level(at, *more):
+        water = ts.Hydrology(sea_level=0.0, inland_basins="sea", river_area=2e4)
+        steps = water, ts.Set(layer="forest", value=0.02), *more, Block(at=at, rise=2.0)
+        world = {"size": (385, 65), "cell_size": 9.0}
+        return recipe_of(*steps, exports=exports, world=world, view={"belts": (-3000.0, 3000.0)})
+
+    def assert_as_clean(recipe):
+        update(recipe, tmp_path / "a/w.zarr")
+        count = len(bands)
+        ts.bake(recipe, tmp_path / "b/w.zarr", overwrite=True)
+        for name in "unity", "godot":
+            assert contents(tmp_path / "a" / name) == contents(tmp_path / "b" / name)
+        return count
+
+    update(level((30, 30), ts.Set(layer="discharge", value=5.0)), tmp_path / "a/w.zarr")
+    bands, encode = [], TileMaps.pixels_of
+    monkeypatch.setattr(TileMaps, "pixels_of", lambda *given: bands.append(1) or encode(*given))
+    assert 0 < assert_as_clean(level((33, 30), ts.Set(layer="discharge", value=5.0))) <= 5
+    assert_as_clean(level((33, 30)))

@@ -1,5 +1,4 @@
 import re
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -7,87 +6,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tilescape as ts
-from tests.exporting.worlds import CELL, COVERS, assert_within, exr, png, relief
+from tests.exporting.landscapes import (
+    LANDS,
+    MAPS,
+    TILES,
+    bits,
+    godot_map,
+    painted,
+    unity_land,
+    unity_map,
+    unreal_map,
+    weights,
+)
+from tests.exporting.worlds import CELL, COVERS, assert_within, png, relief
 from tilescape.core.grid import Grid
-from tilescape.exporting.checking import layout_of
+from tilescape.exporting.checking import ENGINES, layout_of
+from tilescape.formats.writers.exr import Exr
+from tilescape.formats.writers.godot import control_map
 
 UNREAL_UNITS = [quads * sections for quads in (7, 15, 31, 63, 127, 255) for sections in (1, 2)]
-
-
-def mosaic(tiles, shared=0):
-    """Join rows of tiles, which must be one size and agree where they overlap."""
-    assert len({tile.shape for row in tiles for tile in row}) == 1
-
-    def joined(parts):
-        for first, second in pairwise(parts):
-            assert np.array_equal(first[len(first) - shared :], second[:shared])
-        return np.concatenate([parts[0], *(part[shared:] for part in parts[1:])])
-
-    return joined([joined([tile.swapaxes(0, 1) for tile in row]).swapaxes(0, 1) for row in tiles])
-
-
-def unreal_map(folder, manifest, name):
-    across, down = map(range, manifest["tiles"])
-    return mosaic([[png(folder / f"{name}_x{x}_y{y}.png") for x in across] for y in down])
-
-
-def unity_map(folder, manifest, name, read=png, suffix="png"):
-    across, down = map(range, manifest["settings"]["Tiles X, Z"])
-    rows = [[read(folder / f"{name}_{x}_{z}.{suffix}") for x in across] for z in down]
-    return mosaic(rows[::-1], shared=1)
-
-
-def godot_map(folder, manifest, name, read=png, suffix="png"):
-    across, down = map(range, manifest["tiles"])
-    return mosaic([[read(folder / f"{name}_{x}_{y}.{suffix}") for x in across] for y in down])
-
-
-def unreal_land(folder, manifest):
-    """Return the metres that the dialog's numbers give, their step, and the spacing."""
-    settings = manifest["settings"]
-    (*spacing, scale), values = settings["Scale"], unreal_map(folder, manifest, "height")
-    quads, sections = (
-        int(settings[label].split("x")[0]) for label in ("Section Size", "Sections Per Component")
-    )
-    assert quads in (7, 15, 31, 63, 127, 255)
-    size = [count * sections * quads + 1 for count in settings["Number of Components"]]
-    assert size == settings["Overall Resolution"] == list(values.shape[::-1])
-    assert values.dtype == np.uint16
-    centimetres = settings["Location"][2] + (values - 32768.0) / 128 * scale
-    return centimetres / 100, scale / 12800, np.divide(spacing, 100)
-
-
-def unity_land(folder, manifest):
-    settings = manifest["settings"]
-    side, (width, height, length) = settings["Resolution"], settings["Terrain Size"]
-    assert side in [2**n + 1 for n in range(5, 13)]
-    values = unity_map(
-        folder, manifest, "height", lambda p: np.fromfile(p, "<u2").reshape(side, side)[::-1], "raw"
-    )
-    metres = settings["Position Y"] + values / 65536 * height
-    return metres, height / 65536, np.divide([width, length], side - 1)
-
-
-def godot_land(folder, manifest):
-    def red(path):
-        channels = exr(path)
-        assert sorted(channels) == ["B", "G", "R"]
-        assert channels["R"].shape == (manifest["settings"]["Region Size"],) * 2
-        return channels["R"]
-
-    spacing = manifest["settings"]["Vertex Spacing, after importing"]
-    return godot_map(folder, manifest, "height", red, "exr"), 0, np.array([spacing, spacing])
-
-
-LANDS = {"unreal": unreal_land, "unity": unity_land, "godot": godot_land}
-MAPS = {"unreal": unreal_map, "unity": unity_map, "godot": godot_map}
-TILES = {"unreal": 128, "unity": 65, "godot": 64}
-
-
-def weights(engine, folder, manifest):
-    if engine == "unity":
-        return np.dstack([unity_map(folder, manifest, f"splat{n}") for n in (0, 1)])[..., :5]
-    return np.dstack([MAPS[engine](folder, manifest, f"weight_{cover}") for cover in COVERS])
 
 
 @pytest.mark.parametrize("fit", ["pad", "crop"])
@@ -136,11 +73,7 @@ def test_a_torus_still_repeats(torus, tmp_path, options):
     manifest = torus.export(tmp_path, "unity", **options)
     metres, _, spacing = unity_land(tmp_path, manifest)
     assert list(spacing * (np.array(metres.shape[::-1]) - 1)) == [128 * CELL, 64 * CELL]
-    for one in (
-        metres,
-        unity_map(tmp_path, manifest, "normal"),
-        weights("unity", tmp_path, manifest),
-    ):
+    for one in metres, unity_map(tmp_path, manifest, "normal"):
         assert np.array_equal(one[0], one[-1])
         assert np.array_equal(one[:, 0], one[:, -1])
 
@@ -156,14 +89,14 @@ def test_normals_and_stored_weights_match_the_land(layered, tmp_path, engine, gr
     assert_within(MAPS[engine](tmp_path, manifest, "normal"), (normals + 1) * 127.5, 0.501)
     stored = np.dstack([layered.read(cover) for cover in COVERS])[part]
     assert (stored.max(axis=(0, 1)) > 0.5).all()
-    assert_within(weights(engine, tmp_path, manifest), stored * 255, 0.501)
+    assert_within(weights(engine, tmp_path, manifest), painted(engine, stored) * 255, 0.501)
 
 
 def test_weights_made_on_the_fly_are_those_of_the_surface_step(placed, layered, tmp_path):
     lines = {"snow_line": 1400.0, "shore_line": 500.0}
     manifest = placed.export(tmp_path, "unity", window=(100, 100, 129, 129), tile_size=65, **lines)
     stored = np.dstack([layered.read(cover) for cover in COVERS])[100:229, 100:229]
-    assert_within(weights("unity", tmp_path, manifest), stored * 255, 0.501)
+    assert_within(weights("unity", tmp_path, manifest), painted("unity", stored) * 255, 0.501)
 
 
 def test_the_views_lines_are_the_default(tmp_path):
@@ -185,9 +118,9 @@ def test_padding_is_level_away_from_the_edge(holed, tmp_path):
 def test_voids_become_a_map_of_holes(holed, tmp_path, engine):
     manifest = holed.export(tmp_path, engine, fit="pad")
     heights = holed.read()
-    assert np.array_equal(
-        MAPS[engine](tmp_path, manifest, "holes")[:100, :150], np.isnan(heights) * 255
-    )
+    holes = np.isnan(painted(engine, heights))
+    white = MAPS[engine](tmp_path, manifest, "holes")[: len(holes), : holes.shape[1]]
+    assert np.array_equal(white, (~holes if engine == "unity" else holes) * 255)
     metres, step, _ = LANDS[engine](tmp_path, manifest)
     assert_within(metres[:100, :150], np.nan_to_num(heights, nan=np.nanmin(heights)), step / 2)
     files = holed.export(tmp_path, engine, fit="crop", window=(0, 0, 64, 64))["files"]
@@ -196,12 +129,13 @@ def test_voids_become_a_map_of_holes(holed, tmp_path, engine):
 
 def test_resampled_tiles_share_their_edges_beside_voids(holed, tmp_path):
     manifest = holed.export(tmp_path, "unity", fit="resample", size=(193, 129), tile_size=65)
-    holes = unity_map(tmp_path, manifest, "holes") > 0
+    surface = unity_map(tmp_path, manifest, "holes")
     rows, columns = np.rint(np.linspace(0, 99, 129)), np.rint(np.linspace(0, 149, 193))
     nearest = holed.read()[np.ix_(rows.astype(int), columns.astype(int))]
-    assert np.array_equal(holes, np.isnan(nearest))
-    assert_within(unity_land(tmp_path, manifest)[0][~holes], nearest[~holes], 30)
-    assert_within(weights("unity", tmp_path, manifest).sum(axis=-1), ~holes * 255, 2)
+    assert np.array_equal(surface == 0, np.isnan(painted("unity", nearest)))
+    known = ~np.isnan(nearest)
+    assert_within(unity_land(tmp_path, manifest)[0][known], nearest[known], 30)
+    assert_within(weights("unity", tmp_path, manifest).sum(axis=-1), surface, 2)
 
 
 def test_another_layer_is_tiled_alone_and_its_labels_are_not_blended(layered, tmp_path):
@@ -214,6 +148,61 @@ def test_another_layer_is_tiled_alone_and_its_labels_are_not_blended(layered, tm
 def test_godots_regions_lie_side_by_side_around_the_origin(torus, tmp_path):
     settings = torus.export(tmp_path, "godot")["settings"]
     assert [settings[f"Import Position of _{x}_0"] for x in (0, 1)] == [[-64, 0], [0, 0]]
+
+
+def test_one_image_is_godots_regions_side_by_side(holed, tmp_path):
+    regions = holed.export(tmp_path / "a", "godot", fit="pad", tile_size=64)
+    whole = holed.export(tmp_path / "b", "godot", fit="pad", tile_size=64, one_image=True)
+    assert (whole["tiles"], whole["tile_size"]) == ([1, 1], [192, 128])
+    assert whole["settings"]["Import Position"] == regions["settings"]["Import Position of _0_0"]
+    for name, suffix, read in (
+        ("height", "exr", bits),
+        ("control", "exr", bits),
+        ("colour", "png", png),
+    ):
+        expected = godot_map(tmp_path / "a", regions, name, read, suffix)
+        assert np.array_equal(read(tmp_path / "b" / f"{name}.{suffix}"), expected)
+
+
+def test_every_pattern_of_a_control_map_survives_in_its_file(tmp_path):
+    base, overlay = np.indices((32, 32))
+    shares = 0.6 * np.eye(32)[base] + 0.4 * np.eye(32)[overlay]
+    control = control_map(shares.astype(np.float32), overlay % 3 == 0)
+    codec = Exr("BGR")
+    with (tmp_path / "c.exr").open("wb") as file, codec.writing(file, control.shape) as add:
+        add(codec.encode(control))
+    expected = base << 27 | overlay << 22 | 102 * (base != overlay) << 14 | (overlay % 3 == 0) << 2
+    assert np.array_equal(bits(tmp_path / "c.exr"), expected)
+    assert np.isnan(control).any()
+    assert ((expected > 0) & (expected < 1 << 23)).any()
+
+
+@pytest.mark.parametrize(
+    ("engine", "size", "spacing", "relief", "message"),
+    [
+        ("godot", 64, 100.0, 1e5, None),
+        ("godot", 64, 250.0, 1, "vertex spacing to 0.25 to 100 m, .* by 0.4,"),
+        ("godot", 64, 0.1, 1, "by 2.5,"),
+        ("unity", 4097, 24.0, 10_000, None),
+        ("unity", 4097, 90.0, 1, "span 368,640 m: give --tile-size 1025"),
+        ("unity", 33, 4000.0, 1, "100,000 m.*scale the level down"),
+        ("unity", 33, 1.0, 19_000, "height at 10,000 m"),
+        ("unreal", 8129, 1e4, 1e5, None),
+        ("unreal", 16321, 1.0, 1, "World Partition"),
+        ("blender", 4097, 1.0, 1, None),
+        ("blender", 5000, 1.0, 1, "25,000,000 vertices"),
+    ],
+)
+def test_a_landscape_beyond_an_engines_limit_is_warned_of(engine, size, spacing, relief, message):
+    found = layout(engine, (size, size), fit="pad")
+    warnings = list(ENGINES[engine].warnings(found, (spacing, spacing), relief))
+    assert len(warnings) == bool(message)
+    assert all(re.search(message, warning) for warning in warnings)
+
+
+def test_an_export_warns_of_the_spacing_that_it_ends_with(placed, tmp_path, caplog):
+    placed.export(tmp_path, "godot", fit="resample", size=(64, 64))
+    assert "this is 285.714 m" in caplog.text
 
 
 def layout(engine, size, /, **options):

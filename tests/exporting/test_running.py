@@ -26,6 +26,7 @@ from tilescape.storage.finished import FinishedStore
 def everything(world, folder):
     for format in set(FORMATS) - NEEDS.keys():
         options = {"fit": "resample"} if format in ENGINE_FORMATS else {}
+        options |= {"layer": "height", "spacing": 90} if format == "scatter" else {}
         world.export(folder / format, format, **options)
     return contents(folder)
 
@@ -62,8 +63,7 @@ def test_a_new_export_clears_the_old_ones_tiles_and_nothing_else(torus, tmp_path
     (tmp_path / "height_9_9.raw").write_text("mine")
     manifest = torus.export(tmp_path, "unity", fit="pad")
     assert manifest["tiles"] == [2, 1]
-    names = {path.name for path in tmp_path.iterdir()}
-    assert names == {*manifest["files"], "manifest.json", "height_9_9.raw"}
+    assert set(contents(tmp_path)) == {*manifest["files"], "manifest.json", "height_9_9.raw"}
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,9 @@ def test_the_command_prints_what_to_type(command, torus, tmp_path):
         "export", torus.store, *["--format", "unreal", "-o", "ue", "--fit", "pad"]
     )
     settings = json.loads((tmp_path / "ue/manifest.json").read_text())["settings"]
-    printed = dict(line.strip().split("  ", 1) for line in out.split("Unreal:\n")[1].splitlines())
+    dialog, script = out.split("Unreal:\n")[1].split("\n\n")
+    assert script.strip().endswith("import_level.py")
+    printed = dict(line.strip().split("  ", 1) for line in dialog.splitlines())
     assert (status, list(printed)) == (0, list(settings))
     for label in "Scale", "Location", "Number of Components":
         assert [float(number) for number in printed[label].split(",")] == settings[label]
@@ -190,7 +192,7 @@ def test_the_help_names_every_format_and_option(command):
         ("--format exr --level 1", "levels 0 to 0, not 1"),
         ("--format exr --window 100 0 29 10", "reaches past the 128x64 cells"),
         ("--format exr --window -1 0 5 5", "window[0]: must be"),
-        ("--format exr --fit pad", "fit is for unreal, unity, godot, and not for exr"),
+        ("--format exr --fit pad", "fit is for unreal, unity, godot, blender, and not for exr"),
         ("--format r16 --height-range 5 5", "low then high"),
         ("--format r16 --height-range 0 nan", "height_range[1]: must be"),
         ("--format r16 --height-range 0 5 --void-height 9", "within height_range"),
@@ -198,6 +200,13 @@ def test_the_help_names_every_format_and_option(command):
         ("--format unity --fit stretch", "'pad', 'crop' or 'resample'"),
         ("--format glb --max-error 0", "max_error: must be above 0"),
         ("--format glb --window 0 0 1 9", "at least 2x2"),
+        ("--format glb --tile-size 8", "glb takes 16 to 1024"),
+        ("--format glb --tile-size 64 --window 0 0 3 9", "at least 4x4"),
+        ("--format glb --tile-size 64 -o w.glb", "a folder of tiles"),
+        ("--format glb --lods 2", "give tile_size"),
+        ("--format glb --without rivers", "has no rivers"),
+        ("--format godot --without color", "did you mean 'colour'?"),
+        ("--format unity --one-image", "one_image is for godot"),
         ("--format terrarium --tile-size 300", "256, 512, 1024"),
         ("--format terrarium --tiling mercator", "give --location"),
         ("--format terrarium --base-url tiles/", "base_url: must be a folder's whole address"),

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import OpenEXR
+import pandas as pd
+import trimesh
 import xarray as xr
 from PIL import Image
 
@@ -38,6 +40,27 @@ def relief(x, y):
 def mountains(rows, columns):
     y, x = np.indices((rows, columns)) * CELL
     return relief(x, y).astype(np.float32)
+
+
+def coast():
+    """Valleys that fall west to a sea at 0 m, with a hollow above it, another below, and a void."""
+    y, x = np.indices((110, 150)) * 4.0
+    heights = 0.06 * (x - 90) + 3 * np.cos(y / 31 + x / 170) + 0.004 * y
+    heights -= 12 * np.exp(-((x - 450) ** 2 + (y - 120) ** 2) / 1800)
+    heights -= 25 * np.exp(-((x - 190) ** 2 + (y - 370) ** 2) / 300)
+    heights[80:84, 120:127] = np.nan
+    return heights.astype(np.float32)
+
+
+def obj(path):
+    """Return the vertices and the triangles."""
+    mesh = trimesh.load(path, process=False)
+    return np.array(mesh.vertices), np.array(mesh.faces)
+
+
+def trees(folder, manifest):
+    files = [tile["scatter"] for tile in manifest["scene"]["tiles"]]
+    return pd.concat([pd.read_csv(folder / file) for file in files]).sort_values(["x", "y"])
 
 
 def bake(folder, heights, steps=(), tile=256, place=PLACE, crs="EPSG:32612"):

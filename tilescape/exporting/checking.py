@@ -1,11 +1,13 @@
 """Check an export against a world that need not be baked yet. No cell is read."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from tilescape.core.grid import Grid, Window
 from tilescape.core.layer import Layer
 from tilescape.errors import InputError, suggestion
 from tilescape.exporting.vectors.needs import NEEDS
+from tilescape.formats.writers.blender import Blender
 from tilescape.formats.writers.destination import Destination
 from tilescape.formats.writers.engine import Engine, LandscapeLayout, Size, distance
 from tilescape.formats.writers.godot import Godot
@@ -13,8 +15,14 @@ from tilescape.formats.writers.unity import Unity
 from tilescape.formats.writers.unreal import Unreal
 from tilescape.recipes.export_options import WEB_FORMATS, Export
 
-ENGINES: dict[str, Engine] = {engine.name: engine for engine in (Unreal(), Unity(), Godot())}
+ENGINES: dict[str, Engine] = {
+    engine.name: engine for engine in (Unreal(), Unity(), Godot(), Blender())
+}
 WEB_TILE_SIZES = (256, 512, 1024)
+LEAST_MESH_TILE = 4
+"""The fewest vertices on a side of a mesh's tile: its border, and a square inside it."""
+
+_MESH_TILE_SIZES = range(16, 1025)
 
 
 def check_export(export: Export, grid: Grid, layers: Sequence[Layer]) -> None:
@@ -32,8 +40,8 @@ def check_export(export: Export, grid: Grid, layers: Sequence[Layer]) -> None:
         ENGINES[export.format].check(layout_of(export, window))
     elif export.format in WEB_FORMATS:
         _check_web(export, window)
-    elif export.format == "glb" and min(window.shape) < 2:
-        raise InputError(f"a mesh needs at least 2x2 cells, not {window.columns}x{window.rows}")
+    elif export.format == "glb":
+        _check_mesh(export, window)
     destination_of(export).check()
 
 
@@ -63,6 +71,11 @@ def window_of(export: Export, grid: Grid) -> Window:
 
 def layout_of(export: Export, window: Window) -> LandscapeLayout:
     """Return the landscape that an engine is given of a window."""
+    layout = _fitted(export, window)
+    return replace(layout, is_one_image=True) if export.one_image else layout
+
+
+def _fitted(export: Export, window: Window) -> LandscapeLayout:
     engine, own = ENGINES[export.format], (window.columns, window.rows)
     wanted = export.size or own
     below, above = (engine.nearest(wanted, export.tile_size, way) for way in (-1, 1))
@@ -102,6 +115,16 @@ def _choose(fits: Mapping[str, object]) -> str:
 
 def _shown(size: Size) -> str:
     return f"{size[0]}x{size[1]}"
+
+
+def _check_mesh(export: Export, window: Window) -> None:
+    if export.tile_size and export.tile_size not in _MESH_TILE_SIZES:
+        sizes = f"{_MESH_TILE_SIZES[0]} to {_MESH_TILE_SIZES[-1]}"
+        raise InputError(f"tile_size: glb takes {sizes}, and not {export.tile_size}")
+    if min(window.shape) < (least := LEAST_MESH_TILE if export.tile_size else 2):
+        raise InputError(
+            f"a mesh needs at least {least}x{least} cells, not {window.columns}x{window.rows}"
+        )
 
 
 def is_mercator(export: Export, grid: Grid) -> bool:

@@ -8,16 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tilescape.core.grid import Doubles, Floats, Window
+from tilescape.core.grid import Bounds, Doubles, Floats, Window
 from tilescape.exporting.job import ExportJob
 from tilescape.exporting.level_reader import LevelReader
 from tilescape.formats.writers.bands import Pixels
-from tilescape.formats.writers.engine import Engine, Size
+from tilescape.formats.writers.engine import Engine, Pair, Size
 from tilescape.synthesis.sampling import clamped, sample
 
 Read = Callable[[Window], Pixels]
-Pair = tuple[float, float]
 _RESAMPLING_REACH = 2
+# Scattered points are looked up in squares of this many vertices.
+_SQUARE = 512
 
 
 @dataclass(frozen=True)
@@ -61,19 +62,53 @@ class VertexSampler:
     def spacing(self) -> Pair:
         return self.step[0] * self.reader.grid.cell_size, self.step[1] * self.reader.grid.cell_size
 
-    def values(self, vertices: Window) -> Pixels:
-        return self._sample(self.reader.values, vertices)
+    @property
+    def corner(self) -> Pair:
+        """The x and y of the first vertex."""
+        (west, north), cell = self.reader.grid.north_west, self.reader.grid.cell_size
+        return west + (self.first[0] + 0.5) * cell, north - (self.first[1] + 0.5) * cell
 
-    def weights(self, vertices: Window) -> Floats:
-        return self._sample(self.reader.weights, vertices)
+    def bounds_of(self, column: float, row: float, across: float, down: float) -> Bounds:
+        """Return the ground that begins at a vertex, and spans some counts of spacings."""
+        (west, north), (wide, tall) = self.corner, self.spacing
+        return (
+            west + column * wide,
+            north - (row + down) * tall,
+            west + (column + across) * wide,
+            north - row * tall,
+        )
+
+    def values(self, vertices: Window) -> Pixels:
+        return self.sample(self.reader.values, vertices)
 
     def slopes(self, vertices: Window) -> Floats:
-        slopes, grid = self._sample(self.reader.slopes, vertices), self.reader.grid
+        slopes, grid = self.sample(self.reader.slopes, vertices), self.reader.grid
         if not grid.wrap:
             columns, rows = self._places(vertices)
             slopes[:, columns > grid.columns - 0.5, 0] = 0
             slopes[rows > grid.rows - 0.5, :, 1] = 0
         return slopes
+
+    def metres_of(self, x: Doubles, y: Doubles) -> Doubles:
+        """Return how far east and south of the first vertex some places are, over (place, 2)."""
+        west, north = self.corner
+        return np.stack([x - west, north - y], axis=1)
+
+    def between(self, read: Read, metres: Doubles) -> Doubles:
+        """Blend the four vertices around each of some places, as an engine's ground does."""
+        before, share = np.divmod(metres / self.spacing, 1)
+        before, found = before.astype(np.int64), np.empty(len(metres))
+        squares = before[:, 1] // _SQUARE << 32 | before[:, 0] // _SQUARE & 0xFFFFFFFF
+        for square in np.unique(squares):
+            chosen = np.flatnonzero(squares == square)
+            low, high = before[chosen].min(axis=0), before[chosen].max(axis=0)
+            vertices = Window(self.reader.grid, *low.tolist(), *(high + 2 - low).tolist())
+            values = self.sample(read, vertices).astype(np.float64)
+            (i, j), (east, south) = (before[chosen] - low).T, share[chosen].T
+            north_side = values[j, i] * (1 - east) + values[j, i + 1] * east
+            south_side = values[j + 1, i] * (1 - east) + values[j + 1, i + 1] * east
+            found[chosen] = north_side * (1 - south) + south_side * south
+        return found
 
     def cells_under(self, vertices: Window) -> Window:
         """Return all the cells that some vertices' values, slopes and weights depend on."""
@@ -91,13 +126,15 @@ class VertexSampler:
             self.first[1] + self.step[1] * (vertices.row + np.arange(vertices.rows, dtype=float)),
         )
 
-    def _sample(self, read: Read, vertices: Window) -> Pixels:
-        columns, rows = self._places(vertices)
+    def sample(self, read: Read, vertices: Window) -> Pixels:
+        grid, (columns, rows) = self.reader.grid, self._places(vertices)
         if self.step == (1, 1) and self.first[0] % 1 == self.first[1] % 1 == 0:
-            return self._read_padded(read, int(columns[0]), int(rows[0]), len(columns), len(rows))
+            return self.read_padded(
+                read, Window(grid, int(columns[0]), int(rows[0]), len(columns), len(rows))
+            )
         left, top = math.floor(columns[0]) - 1, math.floor(rows[0]) - 1
         wide, tall = math.ceil(columns[-1]) + 3 - left, math.ceil(rows[-1]) + 3 - top
-        cells = self._read_padded(read, left, top, wide, tall)
+        cells = self.read_padded(read, Window(grid, left, top, wide, tall))
         if cells.dtype.kind != "f":
             # Whole numbers are labels, with nothing between them.
             down, across = (np.floor(at + 0.5).astype(int) for at in (rows, columns))
@@ -113,13 +150,13 @@ class VertexSampler:
             return resampled(cells)
         return np.stack([resampled(plane) for plane in np.moveaxis(cells, -1, 0)], axis=-1)
 
-    def _read_padded(self, read: Read, *place: int) -> Pixels:
-        grid = self.reader.grid
+    def read_padded(self, read: Read, window: Window) -> Pixels:
+        """Read some cells, which may lie beyond the world."""
+        grid, place = window.grid, (window.column, window.row, window.columns, window.rows)
         if not grid.wrap:
             return clamped(lambda *part: read(Window(grid, *part)), (grid.columns, grid.rows))(
                 *place
             )
-        window = Window(grid, *place)
         pieces = [(read(piece), at) for piece, at in window.pieces()]
         cells = np.empty_like(pieces[0][0], shape=window.shape + pieces[0][0].shape[2:])
         for values, at in pieces:

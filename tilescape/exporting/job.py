@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +33,8 @@ class ExportJob:
     """The edges of the wrapped world, if the store is one or a window of one."""
     store: FinishedStore | None = None
     """For what is not in its layers: its recipe and its report."""
+    finer: Sequence[LevelReader] = ()
+    """The levels before the exported one, from level 0."""
 
     @property
     def reader(self) -> LevelReader:

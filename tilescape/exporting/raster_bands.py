@@ -12,10 +12,22 @@ from tilescape.formats.writers.bands import ROWS_A_BLOCK, Codec, Pixels
 
 PixelSource = Callable[[Window], Sequence[Pixels]]
 """Gives the pixels of every raster over a window."""
+Shape = tuple[int, int]
 
 _CELLS_A_BAND = 1 << 22
 # A store's chunks are at most this tall.
 _TALLEST_BAND = 256
+
+
+def bands_of(tile: Window, cells_a_pixel: float = 1.0) -> list[Window]:
+    """Cut a tile into bands of bounded size, from north to south."""
+    tall = _TALLEST_BAND
+    while tall > ROWS_A_BLOCK and tall * tile.columns * cells_a_pixel > _CELLS_A_BAND:
+        tall //= 2
+    return [
+        replace(tile, row=tile.row + start, rows=min(tall, tile.rows - start))
+        for start in range(0, tile.rows, tall)
+    ]
 
 
 def write_rasters(
@@ -24,31 +36,36 @@ def write_rasters(
     codecs: Sequence[Codec],
     tiles: Mapping[Window, Sequence[str]],
     cells_a_pixel: float = 1.0,
+    shapes: Sequence[Shape] | None = None,
 ) -> None:
-    """Write a file for each codec and tile. The tiles are all one size, and give the names."""
-    rows, columns = next(iter(tiles)).shape
-    tall = _TALLEST_BAND
-    while tall > ROWS_A_BLOCK and tall * columns * cells_a_pixel > _CELLS_A_BAND:
-        tall //= 2
-    starts = range(0, rows, tall)
+    """Write a file for each codec and tile. The tiles are all one size, and give the names.
+
+    With `shapes`, each codec's files have only so many of a tile's first rows and columns.
+    """
+    first = next(iter(tiles))
+    shapes, count = shapes or [first.shape] * len(codecs), len(bands_of(first, cells_a_pixel))
     bands = (
-        replace(tile, row=tile.row + start, rows=min(tall, rows - start))
-        for tile in tiles
-        for start in starts
+        (band, band.row - tile.row) for tile in tiles for band in bands_of(tile, cells_a_pixel)
     )
-    encoded = job.run(_encode, (pixels_of, codecs), bands, len(tiles) * len(starts))
+    encoded = job.run(_encode, (pixels_of, codecs, shapes), bands, len(tiles) * count)
     for names in tiles.values():
         with ExitStack() as stack:
             files = [stack.enter_context(job.draft.open(name)) for name in names]
             adders = [
-                stack.enter_context(codec.writing(file, (rows, columns)))
-                for codec, file in zip(codecs, files, strict=True)
+                stack.enter_context(codec.writing(file, shape))
+                for codec, file, shape in zip(codecs, files, shapes, strict=True)
             ]
-            for pieces in islice(encoded, len(starts)):
+            for pieces in islice(encoded, count):
                 for add, piece in zip(adders, pieces, strict=True):
-                    add(piece)
+                    if piece is not None:
+                        add(piece)
 
 
-def _encode(shared: tuple[PixelSource, Sequence[Codec]], band: Window) -> list[Any]:
-    pixels_of, codecs = shared
-    return [codec.encode(pixels) for codec, pixels in zip(codecs, pixels_of(band), strict=True)]
+def _encode(
+    shared: tuple[PixelSource, Sequence[Codec], Sequence[Shape]], task: tuple[Window, int]
+) -> list[Any]:
+    (pixels_of, codecs, shapes), (band, start) = shared, task
+    return [
+        codec.encode(pixels[: rows - start, :columns]) if start < rows else None
+        for codec, pixels, (rows, columns) in zip(codecs, pixels_of(band), shapes, strict=True)
+    ]

@@ -61,7 +61,10 @@ def layers_read(export: Export, present: Iterable[Layer]) -> set[str]:
     if export.format not in COLOURED_FORMATS:
         return {export.layer}
     drawn = (layer.name for layer in (*DRAWN_LAYERS, *drawn_among(present)))
-    return {export.layer, HEIGHT.name, *SURFACE_LAYERS, *Surface.optional, *drawn}
+    read = {export.layer, HEIGHT.name, *SURFACE_LAYERS, *Surface.optional, *drawn}
+    if export.format in ENGINE_FORMATS and export.layer == HEIGHT.name:
+        read = read.union(scatter_of(export).layers, *(needs.layers for needs in NEEDS.values()))
+    return read
 
 
 def check_stored(store: FinishedStore, export: Export) -> None:
@@ -89,7 +92,8 @@ def run_export(
     `hidden` and `recipe` are as for `level_readers`.
     """
     check_stored(store, export)
-    levels = level_readers(store, export, hidden, recipe)[export.level :]
+    readers = level_readers(store, export, hidden, recipe)
+    finer, levels = readers[: export.level], readers[export.level :]
     destination, stamp = destination_of(export), _stamp(store.digests, export, levels[0], hidden)
 
     def holding(digests: str) -> Manifest | None:
@@ -134,7 +138,7 @@ def run_export(
         earlier = earlier and earlier.with_belts(facts.get("belts"))
         name = destination.name or ""
         job = ExportJob(
-            export, levels, window, draft, name, report, world, earlier, store.torus, store
+            export, levels, window, draft, name, report, world, earlier, store.torus, store, finer
         )
         return draft.commit(facts | _WRITERS[export.format](job))
 
@@ -149,10 +153,13 @@ def _options(export: Export) -> dict[str, Any]:
 
 def _stamp(digests: str, export: Export, reader: LevelReader, hidden: Collection[str] = ()) -> str:
     # The digests leave out the view, which bears on weights and colours.
+    read = layers_read(export, [tiles.layer for tiles in reader.stored.values()])
     shown = [
         __version__,
         digests,
         _options(export),
+        # An update that only drops a layer changes no tile.
+        sorted(read & reader.stored.keys()),
         reader.surface.model_dump(mode="json"),
         reader.colouring.key if _is_coloured(export) else None,
         *sorted(hidden),

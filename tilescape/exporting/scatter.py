@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from itertools import islice
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from tilescape.core.grid import Bounds, Window
 from tilescape.ecology.biomes import FOREST
-from tilescape.ecology.scatter import Points, Readers, Scatter
+from tilescape.ecology.scatter import Blocks, Points, Readers, Scatter
 from tilescape.ecology.scatter_kinds import TREE_SPACING
 from tilescape.errors import InputError
 from tilescape.exporting.job import ExportJob
@@ -34,36 +35,45 @@ def scatter_of(export: Export, torus: Bounds | None = None) -> Scatter:
 
 
 def write_scatter(job: ExportJob) -> dict[str, Any]:
-    return write_scatter_tiles(job, {job.name: job.window})
-
-
-def write_scatter_tiles(job: ExportJob, tiles: Mapping[str, Window]) -> dict[str, Any]:
-    """Write a file of each name, with the points on those cells of the job's level."""
     scatter = scatter_of(job.export, job.torus)
     check_count(job, scatter)
-    readers = {name: one for name, one in job.reader.stored.items() if name in scatter.layers}
-    blocks = [scatter.blocks(tile) for tile in tiles.values()]
-    tasks = ((tile, one) for tile, own in zip(tiles.values(), blocks, strict=True) for one in own)
-    results = job.run(_rows, (scatter, readers), tasks, sum(map(len, blocks)), "scatter")
-    counts = np.zeros(len(scatter.kind_names), np.int64)
-    for name, own in zip(tiles, blocks, strict=True):
+    points_in = partial(scatter.in_block, readers_of(job, scatter), job.window)
+    (counts,) = write_points(job, scatter, points_in, {job.name: scatter.blocks(job.window)})
+    return {
+        "least_spacing": scatter.spacing,
+        "points": sum(counts),
+        "kinds": dict(zip(scatter.kind_names, counts, strict=True)),
+    }
+
+
+def readers_of(job: ExportJob, scatter: Scatter) -> Readers:
+    return {name: one for name, one in job.reader.stored.items() if name in scatter.layers}
+
+
+def write_points(
+    job: ExportJob,
+    scatter: Scatter,
+    points_in: Callable[[Bounds], Points],
+    files: Mapping[str, Blocks | list[Bounds]],
+) -> list[list[int]]:
+    """Write a file of each name, with the points of its blocks. Return its count of each kind."""
+    blocks, total = chain.from_iterable(files.values()), sum(map(len, files.values()))
+    results = job.run(_rows, (scatter, points_in), blocks, total, "scatter")
+    counts = np.zeros((len(files), len(scatter.kind_names)), np.int64)
+    for count, (name, own) in zip(counts, files.items(), strict=True):
         with job.draft.open(name) as file:
             file.write(",".join(Points._fields).encode() + b"\n")
             for text, found in islice(results, len(own)):
                 file.write(text)
-                counts += found
-    return {
-        "least_spacing": scatter.spacing,
-        "points": int(counts.sum()),
-        "kinds": dict(zip(scatter.kind_names, counts.tolist(), strict=True)),
-    }
+                count += found
+    return counts.tolist()
 
 
 def check_count(job: ExportJob, scatter: Scatter) -> None:
     """Raise if a job's window would have too many points, by an overview of the density."""
     window, most = job.window, scatter.most_in(job.window)
     if most > MOST_POINTS:
-        count, advice = most * _mean_density(job, scatter.layer), "widen it, or export a --window"
+        count, advice = most * mean_density(job, scatter.layer), "widen it, or export a --window"
         problem = f"spacing: {scatter.spacing:g} m would give about {count:,.0f} points"
         if count > MOST_POINTS:
             raise InputError(f"{problem}, and the limit is {MOST_POINTS:,}: {advice}")
@@ -75,7 +85,7 @@ def check_count(job: ExportJob, scatter: Scatter) -> None:
     scatter.check(window.grid)
 
 
-def _mean_density(job: ExportJob, layer: str) -> float:
+def mean_density(job: ExportJob, layer: str) -> float:
     window, level = job.window, 0
     while window.columns * window.rows >> 2 * level > _SURVEY and level + 1 < len(job.levels):
         level += 1
@@ -85,10 +95,10 @@ def _mean_density(job: ExportJob, layer: str) -> float:
     return float(np.clip(np.nan_to_num(values), 0, 1).mean(dtype=np.float64))
 
 
-def _rows(shared: tuple[Scatter, Readers], task: tuple[Window, Bounds]) -> tuple[bytes, Any]:
+def _rows(shared: tuple[Scatter, Callable[[Bounds], Points]], block: Bounds) -> tuple[bytes, Any]:
     """Return a block's text, and how many points it has of each kind."""
-    scatter, readers = shared
-    points, names = scatter.in_block(readers, *task), scatter.kind_names
+    scatter, points_in = shared
+    points, names = points_in(block), scatter.kind_names
     decimals = np.array([*[scatter.decimals] * 3, 0, scatter.decimals, 1])
     numbers = np.rint(np.stack(points, axis=1) * 10.0**decimals).astype(np.int64)
     letters = np.array([name.encode() for name in names])[:, None].view(np.uint8)

@@ -16,13 +16,28 @@ def summary(export: Export, manifest: Mapping[str, Any]) -> str:
     facts |= {
         name: len(value) if name == "files" else value
         for name, value in manifest.items()
-        if name not in {*_INTERNAL_KEYS, "crs", "settings"}
+        if name not in {*_INTERNAL_KEYS, "crs", "settings", "scene"}
     }
+    if scene := manifest.get("scene"):
+        facts |= _contents(scene)
     lines = _table(facts)
     if "settings" in manifest:
         lines += ["", f"To import into {export.format.title()}:"]
         lines += [f"  {line}" for line in _table(manifest["settings"])]
+    if scene and "script" in scene:
+        lines += ["", f"To import the whole level, see {destination.folder / scene['script']}"]
     return "\n".join(lines)
+
+
+def _contents(scene: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a level has, besides its maps."""
+    contents = {
+        "materials": [material["name"] for material in scene["materials"]],
+        "surfaces": [surface["name"] for surface in scene["surfaces"]],
+        "features": scene["features"],
+        "trees": sum(tile.get("trees", 0) for tile in scene["tiles"]),
+    }
+    return {name: value for name, value in contents.items() if value}
 
 
 def _table(facts: Mapping[str, Any]) -> list[str]:

@@ -21,6 +21,7 @@ Format = Literal[
     "unreal",
     "unity",
     "godot",
+    "blender",
     "terrain-rgb",
     "terrarium",
     "glb",
@@ -32,10 +33,25 @@ Format = Literal[
     "flow",
 ]
 FORMATS: tuple[str, ...] = get_args(Format)
-ENGINE_FORMATS = ("unreal", "unity", "godot")
+_TILED_ENGINES = ("unreal", "unity", "godot")
+ENGINE_FORMATS = (*_TILED_ENGINES, "blender")
 WEB_FORMATS = ("terrain-rgb", "terrarium")
 COLOURED_FORMATS = (*ENGINE_FORMATS, "glb", "colour")
 """Those that show the land's materials."""
+PARTS = (
+    "normals",
+    "weights",
+    "materials",
+    "colour",
+    "flow",
+    "sea",
+    "lakes",
+    "rivers",
+    "roads",
+    "scatter",
+    "script",
+)
+"""What an engine export may go without."""
 
 _Start = Annotated[int, Field(ge=0)]
 _Value = Annotated[float, Field(ge=-1e30, le=1e30)]
@@ -55,7 +71,9 @@ _ONLY_FOR = {
     "compression": ("geotiff", "colour"),
     "fit": ENGINE_FORMATS,
     "size": ENGINE_FORMATS,
-    "tile_size": (*ENGINE_FORMATS, *WEB_FORMATS),
+    "tile_size": (*_TILED_ENGINES, *WEB_FORMATS, "glb"),
+    "one_image": ("godot",),
+    "without": (*ENGINE_FORMATS, "glb"),
     "palette": COLOURED_FORMATS,
     "snow_line": COLOURED_FORMATS,
     "shore_line": COLOURED_FORMATS,
@@ -63,6 +81,7 @@ _ONLY_FOR = {
     "location": WEB_FORMATS,
     "base_url": WEB_FORMATS,
     "max_error": ("glb",),
+    "lods": ("glb",),
     "spacing": ("scatter", *ENGINE_FORMATS),
     "kinds": ("scatter",),
     "size_range": ("scatter",),
@@ -97,7 +116,13 @@ class Export(Model):
     """The columns and rows that `fit` aims for, over all tiles. By default the nearest valid."""
     tile_size: int | None = Field(None, ge=1)
     """The pixels on a side of each file, or for Unreal the most. By default web tiles have 256, and
-    an engine's are as large as fits."""
+    an engine's are as large as fits. For `glb` it is the cells on a side, and makes a folder of
+    tiles in place of one file."""
+    one_image: bool = False
+    """For `godot`: one image of each map for the whole world, in place of one for each region."""
+    without: tuple[str, ...] = ()
+    """The parts that an engine export leaves out: any of normals, weights, materials, colour, flow,
+    sea, lakes, rivers, roads, scatter and script. A `glb` without colour has no texture."""
     palette: PaletteName | None = None
     """The default materials' colours, as for a picture. By default the view's."""
     snow_line: float | None = Field(None, ge=-1e9, le=1e9)
@@ -118,6 +143,8 @@ class Export(Model):
     """The address at which the folder of web tiles will be served, for its `tilejson.json`."""
     max_error: float | None = Field(None, gt=0, le=1e30)
     """How far a mesh may lie above or below any cell, in metres. By default a tenth of a cell."""
+    lods: int | None = Field(None, ge=1, le=8)
+    """The levels of detail of each `glb` tile, by default 4. Each has 4 times the last's error."""
     spacing: float | None = Field(None, ge=1e-6, le=1e6)
     """The least distance between scattered points or an engine's trees, in metres. By default 5."""
     kinds: tuple[str, ...] | None = None
@@ -135,7 +162,8 @@ class Export(Model):
 
     @property
     def writes_folder(self) -> bool:
-        return self.format in (*ENGINE_FORMATS, *WEB_FORMATS)
+        # A mesh has a `tile_size` only if it is in tiles.
+        return self.format in (*ENGINE_FORMATS, *WEB_FORMATS) or self.tile_size is not None
 
     @model_validator(mode="before")
     @classmethod
@@ -154,6 +182,17 @@ class Export(Model):
                     f"a name has up to 64 letters, digits, spaces and _ . / -, not {shown(name)}"
                 )
         return kinds
+
+    @field_validator("without", mode="before")
+    @classmethod
+    def _check_parts(cls, parts: Any) -> Any:
+        parts = [parts] if isinstance(parts, str) else parts
+        if not isinstance(parts, list | tuple):
+            return parts
+        for part in parts:
+            if part not in PARTS:
+                raise ValueError(f"unknown part {shown(part)}; {suggestion(part, PARTS)}")
+        return tuple(part for part in PARTS if part in parts)
 
     @field_validator("format", mode="before")
     @classmethod
@@ -187,6 +226,14 @@ class Export(Model):
         if self.compression != "deflate" and not suffix.startswith(".tif"):
             raise ValueError("compression is for a .tif")
 
+    def _check_mesh(self, suffix: str) -> None:
+        if others := [part for part in self.without if part != "colour"]:
+            raise ValueError(f"without: a glb may go without colour, but has no {others[0]}")
+        if self.lods and not self.tile_size:
+            raise ValueError("lods is for a glb in tiles: give tile_size")
+        if self.tile_size and suffix == ".glb":
+            raise ValueError("output: with tile_size a glb is a folder of tiles, so drop the .glb")
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         for name, formats in _ONLY_FOR.items():
@@ -201,6 +248,8 @@ class Export(Model):
             raise ValueError(
                 f"output: {suffix} names a {_SUFFIXES[suffix]} file, not {self.format}"
             )
+        if self.format == "glb":
+            self._check_mesh(suffix)
         if self.height_range:
             low, high = self.height_range
             if high - low < 1e-30:

@@ -10,6 +10,7 @@ _PLACEHOLDERS = {
     "output": "PATH",
     "window": "COLUMN ROW COLUMNS ROWS",
     "height_range": "LO HI",
+    "without": "PART",
     "base_url": "URL",
     "size_range": "LO HI",
     "location": "LON LAT",

@@ -117,6 +117,10 @@ class Draft:
         with self.open(name) as file:
             file.write(content)
 
+    def read(self, name: str) -> BinaryIO:
+        """Open a file that this draft has written."""
+        return (self._work / name).open("rb")
+
     def keep(self, names: Iterable[str]) -> None:
         """Make some files of the earlier export part of this one, as they are."""
         self._kept += names

@@ -9,6 +9,7 @@ from tilescape.errors import InputError
 from tilescape.formats.writers.bands import Codec
 
 Size = tuple[int, int]
+Pair = tuple[float, float]
 
 
 class Placement(NamedTuple):
@@ -18,7 +19,7 @@ class Placement(NamedTuple):
     """The number of the landscape's first tile among the world's."""
     counts: Size
     """The world's tiles."""
-    offset: tuple[float, float]
+    offset: Pair
     """The metres from the world's first vertex to the landscape's."""
     depth: float
     """The metres from north to south of all the world's tiles."""
@@ -35,11 +36,18 @@ class LandscapeLayout:
     shared: int
     """How many rows neighbouring tiles have in common."""
     placement: Placement | None = None
+    is_one_image: bool = False
+    """Whether each map is one file, which has no number in its name."""
 
     @property
     def place(self) -> Placement:
         """Its place in a larger world, or else in itself."""
         return self.placement or Placement((0, 0), self.counts, (0, 0), 0)
+
+    @property
+    def image(self) -> Size:
+        """The pixels of each file of heights."""
+        return self.size if self.is_one_image else self.tile
 
     @property
     def counts(self) -> Size:
@@ -76,19 +84,33 @@ class Engine(ABC):
     """Where a normal map's green points."""
     packs_weights: ClassVar[bool] = False
     """Whether weights go four to a file."""
+    paints_cells: ClassVar[bool] = False
+    """Whether its maps have a pixel between each four vertices, and show a hole as black."""
+    has_control_map: ClassVar[bool] = False
+    """Whether materials and holes are packed as Terrain3D's are."""
+    importer: ClassVar[tuple[str, str]]
+    """Its script's name in the folder `importers`, and in an export."""
 
-    @abstractmethod
     def file_stem(self, name: str, layout: LandscapeLayout, column: int, row: int) -> str:
         """Name a tile's file. Tiles are counted from the north-west of the whole world."""
+        return name if layout.is_one_image else f"{name}_{column}_{row}"
 
-    @abstractmethod
     def settings(
-        self, layout: LandscapeLayout, spacing: tuple[float, float], low: float, high: float
+        self, layout: LandscapeLayout, spacing: Pair, low: float, high: float
     ) -> dict[str, Any]:
         """Return what to type into the import dialog, under the dialog's labels."""
+        return {}
+
+    def position(self, layout: LandscapeLayout, spacing: Pair) -> Pair:
+        """Return the metres east and south from the engine's origin to the first vertex."""
+        return layout.place.offset
 
     def check(self, layout: LandscapeLayout) -> None:  # noqa: B027
         """Raise if the engine cannot hold so much."""
+
+    @abstractmethod
+    def warnings(self, layout: LandscapeLayout, spacing: Pair, relief: float) -> Iterator[str]:
+        """Yield each way in which a landscape passes the engine's limits, and what to do."""
 
     def units_for(self, tile_size: int | None) -> dict[int, bool]:
         """Return the units to choose from, each with whether a side may have many."""

@@ -1,10 +1,11 @@
 """Unreal Engine 5's Landscape. X is east, Y is south, and lengths are centimetres."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from tilescape.errors import InputError
-from tilescape.formats.writers.engine import Engine, LandscapeLayout, tidy_number
+from tilescape.formats.writers.engine import Engine, LandscapeLayout, Pair, tidy_number
 from tilescape.formats.writers.png import Png
 
 _QUADS = (7, 15, 31, 63, 127, 255)
@@ -17,6 +18,14 @@ class Unreal(Engine):
     max_small_units, large_unit = 32, 254
     heights, suffix = Png(16), ".png"
     green = "south"
+    importer = "unreal_level.py", "import_level.py"
+
+    def warnings(self, layout: LandscapeLayout, spacing: Pair, relief: float) -> Iterator[str]:
+        if max(layout.size) > _LARGEST_TILE:
+            yield (
+                f"a landscape of {max(layout.size)} vertices a side needs World Partition, since "
+                f"Unreal otherwise takes {_LARGEST_TILE}: or give --level or --window"
+            )
 
     def units_for(self, tile_size: int | None) -> dict[int, bool]:
         if tile_size is not None and not _SMALLEST_TILE <= tile_size <= _LARGEST_TILE:
@@ -37,7 +46,7 @@ class Unreal(Engine):
         return f"{plain}_x{column}_y{row}"
 
     def settings(
-        self, layout: LandscapeLayout, spacing: tuple[float, float], low: float, high: float
+        self, layout: LandscapeLayout, spacing: Pair, low: float, high: float
     ) -> dict[str, Any]:
         sections = 1 if layout.unit in _QUADS else 2
         quads = layout.unit // sections
