@@ -78,6 +78,15 @@ def test_water_stays_level_under_a_dam_that_was_built_after_hydrology(tmp_path, 
     np.testing.assert_array_equal(after.points[x > 530], before.points[x > 530])
 
 
+def test_heads_that_became_voids_after_hydrology_are_left_out(coast, tmp_path):
+    land = ts.open(coast).compute()
+    land["height"][:, 70:] = np.nan
+    lines = exported(land, tmp_path, "rivers")
+    assert_joined(lines)
+    heights = np.concatenate([line.points[:, 2] for line in lines.values()])
+    assert heights.min() >= 70 and heights.max() <= (land.height + land.lake_depth).max() + 0.001
+
+
 def test_sizes_follow_the_discharge_the_runoff_or_a_cut_channel(tmp_path):
     heights, aside = valley(0)
     land = drained(heights + 0.01 * aside, cell=100.0, river_cells=300)

@@ -97,15 +97,16 @@ def _write_reaches(
     curves, edges = reaches.rounded(lines, edges)
     if not grid.wrap:
         np.clip(curves[:, :Z], 0, size, out=curves[:, :Z])
-    is_shown = (curves[:, 0] >= low[0]) & (curves[:, 0] <= high[0])
+    # A head has no level where a step after hydrology has made a void of it.
+    is_shown = np.isfinite(curves[:, Z]) & (curves[:, 0] >= low[0]) & (curves[:, 0] <= high[0])
     is_shown &= (curves[:, 1] >= low[1]) & (curves[:, 1] <= high[1])
     are_whole = np.logical_and.reduceat(is_shown, edges[:-1]).tolist()
     spans = pairwise(edges.tolist())
     for (start, stop), is_whole, properties in zip(spans, are_whole, listed, strict=True):
         if is_whole:
             out.line(curves[start:stop], properties)
-        else:
-            _write_parts(out, curves[start:stop], properties, window)
+        elif len(line := curves[start:stop][np.isfinite(curves[start:stop, Z])]) > 1:
+            _write_parts(out, line, properties, window)
 
 
 def _properties(
