@@ -15,6 +15,7 @@ from tilescape.datasets.temporary_store import storable, temporary_store
 from tilescape.errors import InputError
 from tilescape.exporting.checking import check_export, window_of
 from tilescape.exporting.running import layers_read, run_export
+from tilescape.exporting.vectors.roads import NOT_A_STORE
 from tilescape.recipes.export_options import Export
 from tilescape.storage.finished import FinishedStore
 from tilescape.storage.store_source import on_grid
@@ -53,9 +54,11 @@ def export(
         stored = {layer.name for layer in whole.layers}
         hidden = layers_read(wanted, whole.layers) & stored - declared.keys()
         return run_export(whole, wanted, silent, hidden=hidden, recipe=recipe)
-    origin = frame.origin(land, needed) if wanted.format == "roads" else None
-    if origin and origin.store and not origin.level:
+    if wanted.format == "roads":
         # The lines of roads are in no layer, so they come from the store that this is a window of.
+        origin = frame.origin(land, needed)
+        if not (origin and origin.store) or origin.level:
+            raise InputError(NOT_A_STORE)
         part = on_grid(window_of(wanted, frame.grid), origin.grid)
         cells = part.column, part.row, part.columns, part.rows
         return run_export(origin.store, wanted.model_copy(update={"window": cells}), silent)

@@ -13,14 +13,16 @@ from tilescape.formats.writers.geojson import feature_collection
 from tilescape.shaping.roads.centre_lines import ROADS, vertices_of
 from tilescape.storage.finished import FinishedStore
 
+NOT_A_STORE = (
+    "format: only a store keeps the lines of roads: bake the recipe, and export the store or an "
+    "unchanged window of it"
+)
+
 
 def stretches_in(store: FinishedStore | None) -> list[dict[str, Any]]:
     """Return the report's stretches of road, or raise if a store has kept none."""
     if store is None or store.attributes["recipe_digest"] is None:
-        raise InputError(
-            "format: only a store keeps the lines of roads: bake the recipe, and export the store "
-            "or an unchanged window of it"
-        )
+        raise InputError(NOT_A_STORE)
     if (stretches := store.report().get(ROADS)) is None:
         raise InputError(
             f"format: {store.path} has not kept the lines of its roads: bake it again with "
