@@ -77,6 +77,7 @@ from tilescape.synthesis.simplex import Simplex
 from tilescape.synthesis.subdivision import Structured, Subdivision
 from tilescape.synthesis.value import Value
 from tilescape.synthesis.voronoi import Voronoi
+from tilescape.viewer.viewing import view
 
 __all__ = [
     "Add",
@@ -176,4 +177,5 @@ __all__ = [
     "open",
     "refine",
     "verify",
+    "view",
 ]

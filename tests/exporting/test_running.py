@@ -35,11 +35,11 @@ def test_the_bytes_depend_on_neither_the_tile_nor_the_workers(tmp_path, schedule
     heights = mountains(270, 70)
     heights[100:110, 30:50] = np.nan
     world = bake(tmp_path, heights, tile=48)
-    ts.bake(ts.open(world.store).attrs["recipe"], tmp_path / "other.zarr", tile=512)
+    ts.bake(ts.open(world.store).attrs["recipe"], tmp_path / "other/w.zarr", tile=512)
     with dask.config.set(scheduler="synchronous"):
         expected = everything(world, tmp_path / "alone")
     with Client(scheduler):
-        assert everything(Baked(tmp_path / "other.zarr"), tmp_path / "cluster") == expected
+        assert everything(Baked(tmp_path / "other/w.zarr"), tmp_path / "cluster") == expected
     assert len(expected) > 3 * len(FORMATS)
 
 

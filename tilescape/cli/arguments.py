@@ -14,6 +14,7 @@ _COMMANDS = [
     "bake",
     "import",
     "refine",
+    "view",
     "render",
     "export",
     "score",

@@ -22,6 +22,7 @@ from tilescape.exporting.meshes import write_mesh
 from tilescape.exporting.placement import offset_of
 from tilescape.exporting.pyramids import write_pyramid
 from tilescape.exporting.scatter import scatter_of, write_scatter
+from tilescape.exporting.site.writing import write_site
 from tilescape.exporting.vectors.flow import write_flow
 from tilescape.exporting.vectors.lakes import write_lakes
 from tilescape.exporting.vectors.needs import NEEDS
@@ -49,6 +50,7 @@ _WRITERS: dict[str, Callable[[ExportJob], dict[str, Any]]] = {
     "lakes": write_lakes,
     "roads": write_roads,
     "flow": write_flow,
+    "site": write_site,
 }
 
 
@@ -56,6 +58,8 @@ def layers_read(export: Export, present: Iterable[Layer]) -> set[str]:
     """Return the layers that an export reads, if the world has them."""
     if export.format == "scatter":
         return scatter_of(export).layers
+    if export.format == "site":
+        return {layer.name for layer in present}
     if export.format in NEEDS:
         return NEEDS[export.format].layers
     if export.format not in COLOURED_FORMATS:
@@ -163,5 +167,6 @@ def _stamp(digests: str, export: Export, reader: LevelReader, hidden: Collection
         reader.surface.model_dump(mode="json"),
         reader.colouring.key if _is_coloured(export) else None,
         *sorted(hidden),
+        *([reader.colouring.recipe.get("view")] if export.format == "site" else ()),
     ]
     return hashlib.sha256(json.dumps(shown, sort_keys=True).encode()).hexdigest()

@@ -126,9 +126,14 @@ class Lineage:
             return
         yield own
         if self.store and factor > 1:
-            keys = dict(self.sources[-1]) if self.sources else {}
-            keys |= {"path": self.store.path, "factor": factor, "parent_digest": None}
-            yield from _computed(checked(Refine, keys), factor, grid.seed, own.cache)
+            yield from _computed(self.refinement(factor), factor, grid.seed, own.cache)
+
+    def refinement(self, factor: int) -> Refine:
+        """Return the source that refines `store`, with the keys of any refinement that made it."""
+        assert self.store is not None
+        keys = dict(self.sources[-1]) if self.sources else {}
+        keys |= {"path": self.store.path, "factor": factor, "parent_digest": None}
+        return checked(Refine, keys)
 
 
 def _names(layers: Iterable[Layer]) -> set[str]:

@@ -197,10 +197,10 @@ class RenderSession:
         if not self.endless:
             _log.warning("the ground near the camera is smooth: %s", cause)
 
-    def mapped_land(self) -> Heightfield:
-        """Return, in this process, the land that a map of a store shows."""
+    def mapped_land(self, factor: int = 1) -> Heightfield:
+        """Return, in this process, the land that a map of a store shows, refined by a factor."""
         cache = Cache(int(self.cache * 2**20))
-        return _WorkerState(self.grid, self.lineage, self.make, cache).land(1, blend=False)
+        return _WorkerState(self.grid, self.lineage, self.make, cache).land(factor, blend=False)
 
     @cached_property
     def _state(self) -> Any:

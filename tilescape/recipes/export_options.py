@@ -31,12 +31,13 @@ Format = Literal[
     "lakes",
     "roads",
     "flow",
+    "site",
 ]
 FORMATS: tuple[str, ...] = get_args(Format)
 _TILED_ENGINES = ("unreal", "unity", "godot")
 ENGINE_FORMATS = (*_TILED_ENGINES, "blender")
 WEB_FORMATS = ("terrain-rgb", "terrarium")
-COLOURED_FORMATS = (*ENGINE_FORMATS, "glb", "colour")
+COLOURED_FORMATS = (*ENGINE_FORMATS, "glb", "colour", "site")
 """Those that show the land's materials."""
 PARTS = (
     "normals",
@@ -163,7 +164,7 @@ class Export(Model):
     @property
     def writes_folder(self) -> bool:
         # A mesh has a `tile_size` only if it is in tiles.
-        return self.format in (*ENGINE_FORMATS, *WEB_FORMATS) or self.tile_size is not None
+        return self.format in (*ENGINE_FORMATS, *WEB_FORMATS, "site") or self.tile_size is not None
 
     @model_validator(mode="before")
     @classmethod
@@ -236,6 +237,8 @@ class Export(Model):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
+        if self.format == "site" and self.layer != "height":
+            raise ValueError("layer: a site has every layer")
         for name, formats in _ONLY_FOR.items():
             given = getattr(self, name) != type(self).model_fields[name].default
             if given and self.format not in formats:

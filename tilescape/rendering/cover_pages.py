@@ -53,7 +53,7 @@ def cover_page(land: Heightfield, flowing_water: float | None, level: int, i: in
         for plane, field in zip(planes, fields, strict=True):
             if field is not None:
                 plane[:] = np.rint(FIELD_UNIT * np.clip(np.nan_to_num(_inner(field)), -1, 1))
-        relief = page[:CHANNELS_AT].view(np.float32).reshape(SIDE, SIDE, 3)
+        relief, _ = cover_planes(page)
         _fill_relief(relief, heights, cell)
         channels = _shelter(heights, cell) | {name: _inner(one) for name, one in cover.items()}
         if "foam" in channels:
@@ -66,6 +66,12 @@ def cover_page(land: Heightfield, flowing_water: float | None, level: int, i: in
         return page
 
     return land.cache.get_or_make(("cover", land.key, flowing_water, level, i, j), make)
+
+
+def cover_planes(page: Any) -> tuple[Floats, Any]:
+    """Return a page's heights with their slopes, and its channels, each over (y, x, part)."""
+    relief = page[:CHANNELS_AT].view(np.float32).reshape(SIDE, SIDE, 3)
+    return relief, page[CHANNELS_AT:FIELDS_AT].reshape(SIDE, SIDE, CHANNEL_COUNT)
 
 
 def _inner(values: Any, halo: int = 0) -> Any:

@@ -58,6 +58,8 @@ class Preview:
     """How many of the recipe's own cells lie along one of the store's."""
     view: View | None = None
     """The recipe's `[view]`, which can change without a new store."""
+    grid: Grid | None = None
+    """The cells that a bake of that store's recipe would have."""
 
 
 def factors_for(grid: Grid) -> list[int]:
@@ -164,7 +166,8 @@ class Previews:
                 self._retired.append((self._state.store, time.monotonic() + KEPT_SECONDS))
             del self._factors[0]
             cell_size, more = recipe.grid.cell_size, bool(self._factors)
-            self._publish(store=store, cell_size=cell_size, factor=factor, more=more)
+            grid = version.recipe.grid
+            self._publish(store=store, cell_size=cell_size, factor=factor, more=more, grid=grid)
         finally:
             # A new save need not wait for this pass's last tasks, but only one pass may linger.
             self._last_pass.close()

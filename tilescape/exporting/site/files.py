@@ -1,0 +1,222 @@
+"""The files of one world, by their addresses. A server makes each on demand, and an export all.
+
+    ground/LEVEL/COLUMN/ROW.bin         what is drawn
+    layers/NAME/LEVEL/COLUMN/ROW.bin    a layer's exact values
+    layers/NAME/legend.json
+    trees/COLUMN/ROW.bin
+
+Level 0 has the cells of the window that is shown, and each level up has half as many a side. Levels
+below 0 are refined.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from tilescape.core.grid import Window
+from tilescape.core.layer import Patch
+from tilescape.ecology.biomes import FOREST
+from tilescape.ecology.scatter import Scatter
+from tilescape.exporting.level_reader import LevelReader, overviews, own_grid
+from tilescape.exporting.site import describing, packing
+from tilescape.exporting.site.ground import DrawnLand
+from tilescape.exporting.site.legends import legend_of
+from tilescape.exporting.site.packing import TILE
+from tilescape.pictures.lineage import can_be_refined
+from tilescape.refining.scaling import covering, finer, nearest
+from tilescape.rendering.cache import Cache
+from tilescape.version import __version__
+
+Maker = Callable[[], bytes]
+
+_ADDRESS = re.compile(
+    r"(?:(?:ground|layers/(?P<layer>[^/]+))/(?P<level>0|-?[1-9][0-9]?)|trees)"
+    r"/(?P<column>0|[1-9][0-9]{0,8})/(?P<row>0|[1-9][0-9]{0,8})\.bin"
+)
+_LEGEND = re.compile(r"layers/([^/]+)/legend\.json")
+# In metres: about the side of a tile of trees, and the widest cells on which they are shown.
+_STAND, _WIDEST_WOODED_CELL = 500.0, 1000.0
+# A legend's range is that of the finest level that fits a square of this many cells.
+_SURVEY = 1024
+_REFINED_LAYERS_BYTES = 48 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class WorldFiles:
+    readers: Sequence[LevelReader]
+    """Of the window's level, and then of the coarser ones."""
+    window: Window
+    refines: bool = False
+    """Whether there are levels below 0, where the land allows them."""
+    is_kept: bool = False
+    """Whether the files are made small for keeping, and not quickly for sending."""
+
+    @cached_property
+    def version(self) -> str:
+        """It changes whenever any of the files does."""
+        store = self.readers[0].colouring.store
+        shown = __version__, store.digests, self.window, self._finest, self._look
+        return hashlib.sha256(repr(shown).encode()).hexdigest()[:12]
+
+    def is_current(self) -> bool:
+        """Say whether the store still holds this world."""
+        return self.readers[0].colouring.store.identity.is_current()
+
+    def describe(self, subject: describing.Subject) -> dict[str, Any]:
+        drawn, grid = self._drawn, own_grid(self.window)
+        heights = drawn.heights(self._stored[-1])
+        known = heights[~np.isnan(heights)] if np.isfinite(heights).any() else np.zeros(1)
+        lowest, typical, highest = np.percentile(known, [0, 50, 100]).tolist()
+        layers = [tiles.layer for tiles in self.readers[0].stored.values()]
+        trees = self._stand and {
+            "side": self._stand * grid.cell_size,
+            "kinds": self._trees.kind_names,
+        }
+        return describing.cells_of(grid) | {
+            "version": self.version,
+            "finest": self._finest,
+            "coarsest": len(self._stored) - 1,
+            "lowest": lowest,
+            "typical": typical,
+            "highest": highest,
+            "relief": drawn.style.relief,
+            "sea": drawn.style.water_level if math.isfinite(drawn.style.water_level) else None,
+            "layers": [asdict(layer) for layer in layers],
+            "trees": trees or None,
+            "camera": describing.camera_of(drawn, grid, (typical, highest)),
+            "look": describing.look_of(drawn.view),
+            "skies": describing.skies(),
+            "subject": subject.described(can_be_refined(self.readers[0].stored)),
+        }
+
+    def maker_of(self, address: str) -> Maker | None:
+        """Return what makes a file, or None if there is no such file. No cell is read."""
+        names = self.readers[0].stored
+        if legend := _LEGEND.fullmatch(address):
+            return partial(self._legend, legend[1]) if legend[1] in names else None
+        if not (found := _ADDRESS.fullmatch(address)):
+            return None
+        place, name = (int(found["row"]), int(found["column"])), found["layer"]
+        if found["level"] is None:
+            tile = self._stand and _tile_of(self.window, *place, self._stand)
+            return partial(self._trees_on, tile) if tile else None
+        if not self._finest <= (level := int(found["level"])) < len(self._stored):
+            return None
+        if not (tile := _tile_of(self._cells(level), *place, TILE)):
+            return None
+        if name is None:
+            return partial(self._ground, level, tile)
+        return partial(self._values, name, level, tile) if name in names else None
+
+    def addresses(self) -> Iterator[str]:
+        """Yield all but those of refined levels."""
+        folders = [f"layers/{name}" for name in self.readers[0].stored]
+        yield from (f"{folder}/legend.json" for folder in folders)
+        for level, cells in enumerate(self._stored):
+            for place in _places(cells, TILE):
+                yield from (f"{folder}/{level}/{place}" for folder in ("ground", *folders))
+        if self._stand:
+            yield from (f"trees/{place}" for place in _places(self.window, self._stand))
+
+    @property
+    def count(self) -> int:
+        """How many `addresses` there are."""
+        layers = len(self.readers[0].stored)
+        tiles = sum(own_grid(cells).tile_count(TILE) for cells in self._stored)
+        stands = self._stand and own_grid(self.window).tile_count(self._stand)
+        return layers + (layers + 1) * tiles + stands
+
+    @cached_property
+    def _drawn(self) -> DrawnLand:
+        own = self.readers[0].colouring
+        view = {**own.recipe.get("view", {}), **own.changes}
+        return DrawnLand(own.store, own.names, {**own.recipe, "view": view}, self.refines)
+
+    @property
+    def _look(self) -> Any:
+        """All of the view that bears on tiles. The sun and the camera do not."""
+        style, view = self._drawn.style, self._drawn.view
+        return (
+            style.belts,
+            style.water_level,
+            view.palette,
+            view.flowing_water,
+            self._drawn.land.key,
+        )
+
+    @property
+    def _finest(self) -> int:
+        return 1 - self._drawn.factor.bit_length()
+
+    @cached_property
+    def _stored(self) -> list[Window]:
+        return overviews(self.window, list(self.readers), 2 * TILE)
+
+    def _cells(self, level: int) -> Window:
+        return self._stored[level] if level >= 0 else finer(self.window, 1 << -level)
+
+    @cached_property
+    def _stand(self) -> int:
+        """The cells on a side of a tile of trees, or 0 if there are no trees."""
+        reader, cell = self.readers[0], self.window.grid.cell_size
+        is_whole = reader.grid == reader.colouring.store.levels[0]
+        if not (FOREST.name in reader.stored and is_whole and cell <= _WIDEST_WOODED_CELL):
+            return 0
+        return min(1 << max(round(math.log2(_STAND / cell)), 0), 8 * TILE)
+
+    @cached_property
+    def _trees(self) -> Scatter:
+        return Scatter(torus=self.readers[0].colouring.store.torus)
+
+    @cached_property
+    def _refined_layers(self) -> Cache:
+        return Cache(_REFINED_LAYERS_BYTES, lambda patch: sum(x.nbytes for x in patch.values()))
+
+    def _ground(self, level: int, tile: Window) -> bytes:
+        ground = self._drawn.ground(tile, self._cells(level))
+        return packing.packed_ground(ground, tile.grid.cell_size, self._drawn.style.relief)
+
+    def _values(self, name: str, level: int, tile: Window) -> bytes:
+        if level >= 0:
+            patch = self.readers[level].stored[name](tile)
+        else:
+            patch = self._refined_layers.get_or_make(tile, partial(self._refined, level, tile))
+        dtype = self.readers[0].stored[name].layer.dtype
+        return packing.packed_values(patch[name].astype(dtype, copy=False), self.is_kept)
+
+    def _refined(self, level: int, tile: Window) -> Patch:
+        """Return every layer. Those that refining leaves out keep the store's cells."""
+        patch = self._drawn.lineage.refinement(1 << -level).cells(tile)
+        own = covering(tile, self.window.grid)
+        for name, read in self.readers[0].stored.items():
+            if name not in patch:
+                patch[name] = nearest(read(own)[name], own, tile)
+        return patch
+
+    def _trees_on(self, tile: Window) -> bytes:
+        square = replace(tile, columns=self._stand, rows=self._stand)
+        return packing.packed_trees(self._trees.points(self.readers[0].stored, tile), square)
+
+    def _legend(self, name: str) -> bytes:
+        level = next(n for n, cells in enumerate(self._stored) if max(cells.shape) <= _SURVEY)
+        read = self.readers[level].stored[name]
+        return json.dumps(legend_of(read.layer, read(self._stored[level])[name])).encode()
+
+
+def _tile_of(cells: Window, row: int, column: int, side: int) -> Window | None:
+    """Return a tile that is counted from a window's corner, unless it lies outside."""
+    corner = cells.column + column * side, cells.row + row * side
+    return Window(cells.grid, *corner, side, side).overlap(cells)
+
+
+def _places(cells: Window, side: int) -> Iterator[str]:
+    return (f"{x.column // side}/{x.row // side}.bin" for x in own_grid(cells).tiles(side))
