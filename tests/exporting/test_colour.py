@@ -6,6 +6,7 @@ import rasterio
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL.ImageColor import getrgb
+from scipy.ndimage import binary_dilation, binary_erosion
 
 import tilescape as ts
 from tests.exporting.worlds import bake, mountains, png
@@ -100,8 +101,9 @@ def test_a_view_shows_a_users_material_where_the_colour_map_has_it(painted, tmp_
     drawn = picture[..., 1] < 0.4 * picture[..., ::2].min(-1)
     exported = (colours(world, tmp_path / "c.png")[20:140, :160] == (255, 0, 255)).all(-1)
     assert exported.sum() > 1500
-    assert drawn[exported].mean() > 0.99
-    assert (drawn & ~exported).sum() < 0.15 * exported.sum()
+    # A view filters its pixels, and frays the outline by a fraction of a cell.
+    assert drawn[binary_erosion(exported)].all()
+    assert not drawn[~binary_dilation(exported, np.ones((3, 3)))].any()
 
 
 def test_beds_are_never_grass(painted, shares):

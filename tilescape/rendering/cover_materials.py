@@ -23,7 +23,7 @@ from tilescape.kernels.exact_math import power
 from tilescape.kernels.jit import inline
 from tilescape.kernels.pointers import pointer
 from tilescape.rendering.colour import Colour
-from tilescape.rendering.cover_layers import CLIMATE, fields_in
+from tilescape.rendering.cover_layers import fields_in
 from tilescape.rendering.palettes import FINISHES, PLAIN, THEMES, Finish, Palette
 from tilescape.rendering.view import View
 
@@ -61,10 +61,12 @@ class Stack(NamedTuple):
     size: int
 
 
-def materials_of(layers: Sequence[Layer], view: View, has_sea: bool) -> tuple[Material, ...]:
+def materials_of(
+    layers: Sequence[Layer], view: View, has_sea: bool, has_climate: bool
+) -> tuple[Material, ...]:
     """Return the materials of a land, from the bottom up. The first covers all that is left."""
     given, fields = definitions_in(layers), fields_in(layers)
-    absent = _absent({layer.name for layer in layers}, view, has_sea)
+    absent = _absent({layer.name for layer in layers}, view, has_sea, has_climate)
     shaped = {name for name, one in given.items() if one.has_field}
     every = stacked(given)
     names = [name for name in every if name in shaped or name not in absent]
@@ -80,11 +82,11 @@ def materials_of(layers: Sequence[Layer], view: View, has_sea: bool) -> tuple[Ma
     return tuple(material(given.get(name, Definition(name))) for name in names)
 
 
-def _absent(names: Collection[str], view: View, has_sea: bool) -> set[str]:
+def _absent(names: Collection[str], view: View, has_sea: bool, has_climate: bool) -> set[str]:
     """Return the defaults that cannot appear on a land with some layers."""
     names = {name for name in names if name != "water" or view.flowing_water}
     absent = {name for name, needed in _NEEDS.items() if not needed & names}
-    if not all(layer.name in names for layer in CLIMATE):
+    if not has_climate:
         absent |= _BARE if THEMES[view.palette].is_green else _PLANTS
     absent -= {"forest_floor"} if "forest" in names else set()
     return absent if has_sea else absent | {"sea_bed"}

@@ -37,6 +37,15 @@ class Spot(NamedTuple):
     """How much of what lies under it each default material would cover."""
 
 
+class _Growth(NamedTuple):
+    stones: float
+    soil: float
+    dry_grass: float
+    grass: float
+    tundra: float
+    woods: float
+
+
 @inline
 def ragged(share: float, grain: Grain) -> float:
     """Turn a smooth share of the ground into patches with ragged edges."""
@@ -141,6 +150,26 @@ def _humidity(cover: Cover, grain: Grain) -> float:
 
 
 @inline
+def _growth(ground: GroundStyle, cover: Cover, grain: Grain, belt: float) -> _Growth:
+    """Return the cover of plants, and of the bare ground under them. Drought thins them out."""
+    lush = grain.patches + 0.5 * grain.speckle + 1.2 * cover.shelter.moisture - 0.3 * belt
+    high, woods = smoothstep(0.4, 0.65, belt), _woods(ground, cover, grain, belt)
+    grass = smoothstep(-0.9, 0.9, lush)
+    soil = 1.0 - (1.0 - 0.6 * grass * (1.0 - high)) * (1.0 - woods)
+    if not ground.climatic:
+        return _Growth(high, soil, 1.0, grass, high, woods)
+    humidity = _humidity(cover, grain)
+    return _Growth(
+        stones=high,
+        soil=soil,
+        dry_grass=smoothstep(0.12, 0.72, humidity),
+        grass=smoothstep(-0.9, 0.9, lush + min(2.2 * (humidity - 1.15), 0.45)),
+        tundra=high * smoothstep(0.1, 0.4, humidity),
+        woods=woods * smoothstep(0.7, 1.15, humidity),
+    )
+
+
+@inline
 def _snow(ground: GroundStyle, cover: Cover, grain: Grain, z: float, normal: Vector) -> float:
     """Return the snow cover (Miller 1986): lower in hollows and to the north, and off cliffs."""
     if ground.masked:
@@ -191,26 +220,16 @@ def _covers(
     """Apply the default materials' rules. `place` has the height, the footprint and `near`."""
     (z, footprint, near), slope = place, _steepness(cover)
     belt = _belt(ground, cover, grain, z)
+    growth = _growth(ground, broad, grain, belt)
+    woods = _crisp(cover.life.forest, grain, near) if ground.forested else growth.woods
     rock, scree, sand = _bare(ground, cover, grain, belt, slope)
     depth = (ground.water_level - z) / ground.belts.relief
     shore = smoothstep(-0.006, 0.0, depth) * (1.0 - smoothstep(0.2, 0.5, slope))
-    sand = max(sand, ragged(shore, grain))
-
-    lush = grain.patches + 0.5 * grain.speckle + 1.2 * broad.shelter.moisture - 0.3 * belt
-    high, woods = smoothstep(0.4, 0.65, belt), _woods(ground, broad, grain, belt)
-    soil = 1.0 - (1.0 - 0.6 * smoothstep(-0.9, 0.9, lush) * (1.0 - high)) * (1.0 - woods)
-    sward = heath = 1.0
-    if ground.climatic:
-        humidity = _humidity(broad, grain)
-        lush += min(2.2 * (humidity - 1.15), 0.45)
-        sward, heath = smoothstep(0.12, 0.72, humidity), smoothstep(0.1, 0.4, humidity)
-        woods *= smoothstep(0.7, 1.15, humidity)
-    if ground.forested:
-        woods = _crisp(cover.life.forest, grain, near)
+    sand, sea = max(sand, ragged(shore, grain)), 1.0 * (depth > 0.0)
     # Nothing hides a forest but the crags of a refined land, which its parent could not know of.
     cleared = 1.0 - smoothstep(0.0, 0.25, cover.life.forest)
     craggy = max(cleared, cover.refined.share)
-    rock, scree, sand = rock * craggy, scree * craggy, max(sand * cleared, 1.0 * (depth > 0.0))
+    rock, scree, sand = rock * craggy, scree * craggy, max(sand * cleared, sea)
 
     # The banks of a refined river are washed clean. From afar they would be wider than the water.
     gravel = ragged(smoothstep(0.0, 0.3, cover.water.share), grain) * (1.0 - sand)
@@ -224,11 +243,11 @@ def _covers(
     pad, road = _built(ground, cover, grain, footprint, near)
     return Defaults(
         dry_ground=1.0,
-        stony_ground=high,
-        soil=soil,
-        dry_grass=sward,
-        grass=smoothstep(-0.9, 0.9, lush),
-        tundra=high * heath,
+        stony_ground=growth.stones,
+        soil=growth.soil,
+        dry_grass=growth.dry_grass,
+        grass=growth.grass,
+        tundra=growth.tundra,
         marsh=ragged(broad.beds.marsh, grain),
         forest_floor=woods,
         sand=sand,
@@ -240,7 +259,7 @@ def _covers(
         river_bed=_crisp(cover.beds.river, grain, near),
         lake_bed=lake,
         ice=ice,
-        snow=snow * (1.0 - max(lake * (1.0 - ice), 1.0 * (depth > 0.0))),
+        snow=snow * (1.0 - max(lake * (1.0 - ice), sea)),
         pad=pad,
         road=road,
     )

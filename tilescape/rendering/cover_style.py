@@ -14,7 +14,7 @@ from tilescape.rendering.view import View
 # Land that has one of these layers is made to be walked on.
 _WALKED = WATER_DEPTH, *WORKS
 # In metres. It stands for the relief of land whose climate gives its belts.
-_USUAL_RELIEF = 1500.0
+_USUAL_RELIEF = 1000.0
 
 
 class Belts(NamedTuple):
@@ -67,8 +67,13 @@ def _water_level(land: Heightfield, view: View) -> float:
     return -math.inf if sea_level is None else sea_level
 
 
+def _has_climate(land: Heightfield) -> bool:
+    """A finer land's own climate does not count, since the land around it would have none."""
+    return all(layer.name in land.names for layer in CLIMATE)
+
+
 def materials_in(land: Heightfield, view: View) -> tuple[Material, ...]:
-    return materials_of(land.layers, view, _water_level(land, view) > -math.inf)
+    return materials_of(land.layers, view, _water_level(land, view) > -math.inf, _has_climate(land))
 
 
 def ground_style(land: Heightfield, view: View) -> GroundStyle:
@@ -76,7 +81,7 @@ def ground_style(land: Heightfield, view: View) -> GroundStyle:
     lowest = max(stats.lowest, water_level)
     # Low hills stay green: the belts of colour are spread over at least this much height.
     relief = max(stats.highest - lowest, min(1000.0, 0.05 * max(grid.extent)))
-    climatic = all(layer.name in land.names for layer in CLIMATE)
+    climatic = _has_climate(land)
     bed = 1.5 * grid.cell_size if view.strata is None else view.strata
     return GroundStyle(
         cell_size=grid.cell_size,

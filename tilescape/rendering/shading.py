@@ -18,7 +18,7 @@ from tilescape.rendering.cover_style import GroundStyle
 from tilescape.rendering.mesh import MeshData
 from tilescape.rendering.sea_bed import sea_depth
 from tilescape.rendering.sky import Atmosphere, clear_sky, sun_disc, through_haze
-from tilescape.rendering.surface import WOODS_SHADE, surface_at
+from tilescape.rendering.surface import surface_at
 from tilescape.rendering.tracing import first_hit, ground_at, skyline
 from tilescape.rendering.water import (
     DEEP,
@@ -35,6 +35,8 @@ from tilescape.rendering.water import (
 
 _WET = (0.50, 0.52, 0.42)
 """How water darkens and tints its bed."""
+_WOODS_SHADE = 0.9
+"""How much paler the floor of a wood is than the wood from afar."""
 
 SKY, LAND, SEA, SIDE, BRIDGE = range(5)
 """What a ray may meet. The side is where the world is cut off."""
@@ -142,7 +144,7 @@ def shade_hit(
     if scene.ground.close and footprint < NEAR and scene.ground.bump > 0.0:
         albedo, normal, unshaded = close_up(scene.ground, surface, point, ray, air.sun, footprint)
     # Woods are drawn dark for their trees' shade. Where those stand, they cast it themselves.
-    albedo = scaled(albedo, 1.0 + WOODS_SHADE * surface.makeup.woods * day.shown)
+    albedo = scaled(albedo, 1.0 + _WOODS_SHADE * surface.makeup.woods * day.shown)
     faces_sun = dot(normal, air.sun) > 0.0 or surface.wetness > 0.0
     sun = day.sun * sunlit(scene, point, footprint) if faces_sun else 0.0
     dry = lit_ground(air, albedo, normal, surface.openness * day.sky, sun * unshaded)

@@ -19,8 +19,8 @@ from tilescape.rendering.water import clarity_of
 # What a crevasse and a patch of firn do to the colour of ice.
 _CREVASSE = (0.13, 0.29, 0.43)
 _FIRN = (0.25, 0.15, 0.10)
-WOODS_SHADE = 0.9
-"""How much paler the floor of a wood is than the wood from afar."""
+# How much paler and warmer woods are in a map.
+_MAPPED_WOODS = (2.1, 1.9, 1.5)
 _FOAM = (0.520, 0.600, 0.640)
 # The bands of crevasses in a height of one cell.
 _CREVASSES = 3.0
@@ -82,7 +82,7 @@ def _blend(
             continue
         albedo, parts = albedo_at(ground.stack, n), finish_at(ground.stack, n)
         own = Finish(*(parts[0] + parts[1] + parts[2] + parts[3]))
-        albedo = scaled(albedo, 1.0 + WOODS_SHADE * own.woods * (1.0 - ground.canopy))
+        albedo = mix(albedo, times(albedo, _MAPPED_WOODS), own.woods * (1.0 - ground.canopy))
         if own.ice > 0.0:
             albedo = _textured_ice(ground, spot, z, albedo)
         colour = plus(colour, scaled(albedo, share))
