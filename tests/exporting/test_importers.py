@@ -89,12 +89,13 @@ def test_unreals_script_places_all_in_centimetres(living, tmp_path, monkeypatch)
     manifest = living.export(tmp_path, "unreal", window=WINDOW, fit="resample", tile_size=128)
     unreal = MagicMock(Vector=lambda *xyz: xyz, Vector2D=lambda *xy: xy, Rotator=lambda yaw: [yaw])
     unreal.Landscape = type("Landscape", (MagicMock,), {})
+    unreal.StaticMeshActor = type("StaticMeshActor", (), {})
     unreal.Transform = lambda place, turn, scale: [*place, *turn, *scale]
     unreal.EditorAssetLibrary.does_asset_exist.return_value = False
     unreal.AssetImportTask().get_objects.return_value = [MagicMock()]
     canvas, landscape = MagicMock(), unreal.Landscape()
     unreal.RenderingLibrary.begin_draw_canvas_to_render_target.return_value = canvas, None, None
-    unreal.get_editor_subsystem().get_selected_level_actors.return_value = [landscape]
+    unreal.get_editor_subsystem().get_all_level_actors.return_value = [landscape]
     monkeypatch.setitem(sys.modules, "unreal", unreal)
     runpy.run_path(str(tmp_path / "import_level.py"), run_name="__main__")
 

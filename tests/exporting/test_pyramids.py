@@ -98,8 +98,12 @@ def test_a_base_url_makes_the_tiles_address_whole(torus, tmp_path, caplog, url, 
     assert not caplog.text
 
 
-def test_the_land_slopes_to_zero_within_the_tiles_and_every_zoom_has_one(tmp_path, caplog):
-    heights = 200 + mountains(120, 160) / 10
+@pytest.mark.parametrize("sliver", [0, 7])
+def test_the_land_slopes_to_zero_and_every_zoom_has_a_tile(tmp_path, caplog, sliver):
+    heights, (down, across) = 200 + mountains(120, 160) / 10, np.indices((120, 160))
+    # The slivers that reprojecting leaves.
+    is_void = (down < sliver * across / 160) | (across < sliver * (1 - down / 120))
+    heights[is_void | is_void[::-1, ::-1]] = np.nan
     manifest = bake(tmp_path, heights).export(tmp_path / "out", "terrarium")
     assert "--base-url" in caplog.text
     last = manifest["maxzoom"]
@@ -114,11 +118,27 @@ def test_the_land_slopes_to_zero_within_the_tiles_and_every_zoom_has_one(tmp_pat
         "EPSG:4326", "EPSG:32612", longitudes[::9, ::9].flat, latitudes[::9, ::9].flat
     )
     x, y = np.array(east) - PLACE.c - 15, PLACE.f - 15 - np.array(up)
-    on_land = (abs(x - 2385) < 2330) & (abs(y - 1785) < 1730)
+    on_land = (abs(x - 2385) < 2330 - 30 * sliver) & (abs(y - 1785) < 1730 - 30 * sliver)
     assert_within(metres[::9, ::9].ravel()[on_land], 200 + relief(x, y)[on_land] / 10, 0.02)
     west, south, east, north = json.loads((tmp_path / "out/tilejson.json").read_text())["bounds"]
     beyond = (longitudes < west) | (longitudes > east) | (latitudes < south) | (latitudes > north)
     assert metres[beyond].max() < 0.1
+
+
+def test_a_sea_of_voids_and_a_hole_stay_at_zero(tmp_path):
+    heights = 200 + mountains(120, 160) / 10
+    heights[:, :60] = heights[50:70, 100:120] = np.nan
+    manifest = bake(tmp_path, heights).export(tmp_path / "out", "terrarium")
+    zoom, voids = manifest["maxzoom"], []
+    for (x, y), metres in tiles(tmp_path / "out", "terrarium", zoom).items():
+        longitudes, latitudes = (values[::4, ::4].ravel() for values in degrees(zoom, x, y))
+        places = transform("EPSG:4326", "EPSG:32612", longitudes, latitudes)
+        column, row = (np.transpose(places) - (PLACE.c, PLACE.f)).T / [[30], [-30]]
+        is_void = (abs(column - 30) < 28) & (abs(row - 60) < 58)
+        is_void |= (abs(column - 110) < 8) & (abs(row - 60) < 8)
+        voids += metres[::4, ::4].ravel()[is_void].tolist()
+    assert len(voids) > 300
+    assert not any(voids)
 
 
 def test_a_pyramid_of_cells_repeats_the_edge_but_not_of_another_layer(layered, tmp_path):

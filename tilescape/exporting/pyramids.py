@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tilescape.core.grid import Doubles, Grid, Window
+from tilescape.core.grid import Grid, Window
 from tilescape.core.layer import HEIGHT
 from tilescape.errors import InputError
-from tilescape.exporting.apron import Apron, apron_cells, rim_of
+from tilescape.exporting.apron import Apron, Rim
 from tilescape.exporting.checking import WEB_TILE_SIZES, is_mercator
 from tilescape.exporting.job import ExportJob
 from tilescape.exporting.level_reader import LevelReader, overviews
@@ -107,15 +107,15 @@ def _ground(job: ExportJob, land: Mercator, hides_edge: bool) -> tuple[Mercator,
     if hides_edge:
         parts = [(reader, covering(reader.grid, job.window.bounds)) for reader in job.levels]
         rims = list(job.run(_rim, parts, range(len(parts)), len(parts), "edges"))
-        if (cells := apron_cells(rims[0], job.window)) and (globe := land.grown(cells)):
+        if (cells := rims[0].apron_cells(job.window)) and (globe := land.grown(cells)):
             width = cells * job.window.grid.cell_size
-            aprons = [Apron.of(*part, rim, width) for part, rim in zip(parts, rims, strict=True)]
+            aprons = [Apron(*part, rim, width) for part, rim in zip(parts, rims, strict=True)]
             return globe, [(apron.values, apron.land.grid) for apron in aprons]
     return land, [(reader.values, reader.grid) for reader in job.levels]
 
 
-def _rim(parts: list[tuple[LevelReader, Window]], level: int) -> Doubles:
-    return rim_of(*parts[level])
+def _rim(parts: list[tuple[LevelReader, Window]], level: int) -> Rim:
+    return Rim.of(*parts[level])
 
 
 def _on_globe(globe: Mercator, levels: list[_Level], tile: Tile) -> Pixels | None:

@@ -109,7 +109,7 @@ def make_mesh(shape: dict[str, Any]) -> Any:
 
 def add_surfaces() -> None:
     for actor in ACTORS.get_all_level_actors():
-        if actor.actor_has_tag(CONTENT):
+        if isinstance(actor, unreal.StaticMeshActor) and actor.actor_has_tag(CONTENT):
             ACTORS.destroy_actor(actor)
     for surface in SCENE["surfaces"]:
         corner = unreal.Vector(100 * EAST, 100 * SOUTH, 0)
@@ -185,12 +185,12 @@ def finish_landscape(landscape: Any) -> None:
 
 
 def find_landscape() -> Any:
-    """Return the selected landscape, or else the one that has this level's material."""
+    """Return the landscape that has this level's material, or that had it in an earlier run."""
     material, _ = asset("M_landscape", unreal.Material)
-    selected = ACTORS.get_selected_level_actors()
-    for actor in *selected, *ACTORS.get_all_level_actors():
+    for actor in ACTORS.get_all_level_actors():
         is_landscape = isinstance(actor, unreal.Landscape)
-        if is_landscape and (actor in selected or actor.landscape_material == material):
+        if is_landscape and (actor.landscape_material == material or actor.actor_has_tag(CONTENT)):
+            actor.set_editor_property("tags", list({CONTENT, *map(str, actor.tags)}))
             return actor
     return None
 
