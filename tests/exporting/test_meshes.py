@@ -131,10 +131,14 @@ def test_tiles_of_any_levels_of_detail_meet_without_a_crack(
 
 
 def test_tiles_keep_their_holes_and_get_coarser(holed, tmp_path):
-    manifest = holed.export(tmp_path, "glb", tile_size=64, max_error=10.0, lods=2)
-    assert manifest["lod_triangles"][1] < manifest["lod_triangles"][0] / 2
-    sheets = [drawn(load(path), (100, 150)) for path in tmp_path.glob("*_LOD0.glb")]
-    assert_within(np.fmax.reduce(sheets), holed.read(), 10)
+    manifest = holed.export(tmp_path, "glb", tile_size=64, max_error=10.0, lods=3)
+    assert manifest["lod_triangles"][2] < manifest["lod_triangles"][0] / 2
+    for lod in 0, 2:
+        sheets = [drawn(load(path), (100, 150)) for path in tmp_path.glob(f"*_LOD{lod}.glb")]
+        assert_within(np.fmax.reduce(sheets), holed.read(), 10 * 4**lod)
+    # A coarse tile is true just inside its border too, or a step there would look like a crack.
+    errors = abs(drawn(load(tmp_path / "tile_0_0_LOD2.glb"), (100, 150)) - holed.read())
+    assert errors[1:64, [1, 63]].max() < 20
 
 
 @pytest.mark.skipif(not (shutil.which("node") and VALIDATOR.exists()), reason="make installs it")

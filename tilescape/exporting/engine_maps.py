@@ -20,6 +20,9 @@ from tilescape.formats.writers.engine import Engine
 from tilescape.formats.writers.godot import control_map
 from tilescape.formats.writers.png import Png
 
+# All maps are made of one piece of a band before the next, while its layers are still cached.
+_WIDEST_PIECE = 1024
+
 
 class Map(NamedTuple):
     part: str
@@ -75,9 +78,12 @@ class TileMaps:
 
     def pixels_of(self, vertices: Window) -> list[Pixels]:
         """Return each map over some vertices. A cell has the place of its north-west corner."""
-        more = int(self.engine.paints_cells)
-        band = _Band(self, vertices.grown(more), more)
-        return [one.pixels_of(band) for one in self.maps]
+        more, end, pieces = self.engine.paints_cells, vertices.column + vertices.columns, []
+        for column in range(vertices.column, end, _WIDEST_PIECE):
+            columns, rows = min(_WIDEST_PIECE, end - column) + more, vertices.rows + more
+            band = _Band(self, Window(vertices.grid, column, vertices.row, columns, rows))
+            pieces.append([one.pixels_of(band) for one in self.maps])
+        return [np.concatenate(parts, axis=1) for parts in zip(*pieces, strict=True)]
 
     def cells_under(self, vertices: Window) -> Window:
         """Return all the cells that the maps depend on."""
@@ -109,8 +115,7 @@ class _Band:
 
     of: TileMaps
     vertices: Window
-    margin: int
-    """The vertices all round that are only there as the corners of cells."""
+    """Where the engine paints cells, the last row and column are only there as their corners."""
 
     def heights(self) -> Pixels:
         return self.of.scale(self._own(self._values))
@@ -194,11 +199,11 @@ class _Band:
         return np.rint(self._painted(floats)).clip(0, 255).astype(np.uint8)
 
     def _own(self, values: Pixels) -> Pixels:
-        return values[1:-1, 1:-1] if self.margin else values
+        return values[:-1, :-1] if self.of.engine.paints_cells else values
 
     def _painted(self, values: Pixels) -> Pixels:
         """Return the values at the pixels of a map: the vertices, or else the cells' means."""
-        if not self.margin:
+        if not self.of.engine.paints_cells:
             return values
-        rows = values[1:-1] + values[2:]
-        return (rows[:, 1:-1] + rows[:, 2:]) / 4
+        rows = values[:-1] + values[1:]
+        return (rows[:, :-1] + rows[:, 1:]) / 4

@@ -20,8 +20,6 @@ from tilescape.exporting.vectors.flow import FULL_SPEED
 from tilescape.formats.writers.engine import LandscapeLayout, tidy_number
 
 _log = logging.getLogger("tilescape")
-# With its materials, a vertex needs several times the memory of a plain cell.
-_CELLS_A_VERTEX = 4
 
 
 class _Tile(NamedTuple):
@@ -124,7 +122,7 @@ def _write_tiles(
             maps.pixels_of,
             [one.codec for one in maps.maps],
             {tile.vertices: tile.maps for tile in stale},
-            across * down * max(_CELLS_A_VERTEX, maps.flow_cells**2),
+            across * down * maps.flow_cells**2,
             [(rows - less, columns - less) for less in fewer],
         )
         trees |= scene.write_trees({tile.scatter: _ground_of(tile, maps) for tile in stale})

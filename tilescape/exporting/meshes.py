@@ -177,7 +177,8 @@ class _Mesher:
         cells, files = _Cells(self, tile, tile), []
         frame = Frame.of(cells.heights, self.error)
         for lod, error in enumerate(errors):
-            rows, columns, triangles = frame.around(Sheet.of(cells.heights[1:-1, 1:-1], error))
+            inside = (frame.coarse_inside if lod else Sheet.of)(cells.heights[1:-1, 1:-1], error)
+            rows, columns, triangles = frame.around(inside)
             if not len(triangles):
                 break
             glb = Glb(file := io.BytesIO(), io.BytesIO(), self.offset, name := f"{stem}_LOD{lod}")

@@ -58,6 +58,40 @@ class Sheet(NamedTuple):
         whole = numbers[triangles[known[triangles].all(axis=1)]]
         return cls(rows[known], columns[known], whole, edges)
 
+    def with_vertices(self, side: str, places: Indices, heights: Floats) -> Sheet:
+        """Add vertices along a side, by cutting its triangles into fans.
+
+        The surface moves by no more than its error there, so the error may double.
+        """
+        edge, triangles, fans = self.edges[side], self.triangles.copy(), []
+        cells = _lines(heights)[side]
+        places = np.setdiff1d(places, edge.places)
+        places = places[(places > 0) & (places < len(cells))]
+        places = places[np.isfinite(heights.flat[cells[places]])]
+        after, added = np.searchsorted(edge.places, places), []
+        near = np.flatnonzero(np.isin(triangles, edge.vertices).sum(axis=1) == 2)
+        for end in np.unique(after):
+            ends = edge.vertices[end - 1 : end + 1]
+            # There is none where a void has been cut out.
+            for at in near[np.isin(self.triangles[near], ends).sum(axis=1) == 2]:
+                first = len(self.rows) + len(added)
+                added += places[after == end].tolist()
+                chain = [ends[0], *range(first, len(self.rows) + len(added)), ends[1]]
+                fan = np.tile(triangles[at], (len(chain) - 1, 1))
+                fan[:, triangles[at] == ends[0]] = np.c_[chain[:-1]]
+                fan[:, triangles[at] == ends[1]] = np.c_[chain[1:]]
+                triangles[at] = fan[0]
+                fans.append(fan[1:])
+        new = Edge(np.array(added, np.int64), len(self.rows) + np.arange(len(added)))
+        both = np.concatenate([edge, new], axis=1)
+        rows, columns = np.divmod(cells[new.places], heights.shape[1])
+        return Sheet(
+            np.append(self.rows, rows),
+            np.append(self.columns, columns),
+            np.concatenate([triangles, *fans]),
+            self.edges | {side: Edge(*both[:, both[0].argsort()])},
+        )
+
 
 class Frame(NamedTuple):
     """The vertices on the border of a tile. Each side's depend only on the cells along it."""
@@ -68,8 +102,7 @@ class Frame(NamedTuple):
 
     @classmethod
     def of(cls, heights: Floats, error: float) -> Frame:
-        cells = np.arange(heights.size).reshape(heights.shape)
-        lines = {"north": cells[0], "south": cells[-1], "west": cells[:, 0], "east": cells[:, -1]}
+        lines = _lines(heights)
         places = {
             side: Sheet.of(heights.flat[[line, line]], error).edges["north"].places
             for side, line in lines.items()
@@ -80,6 +113,13 @@ class Frame(NamedTuple):
         numbers[kept] = np.arange(len(kept))
         edges = {side: Edge(at, numbers[lines[side][at]]) for side, at in places.items()}
         return cls(*np.divmod(kept, heights.shape[1]), edges)
+
+    def coarse_inside(self, heights: Floats, error: float) -> Sheet:
+        """Simplify the other cells more than the border, but meet it with no steep step."""
+        sheet = Sheet.of(heights, error / 2)
+        for side, edge in self.edges.items():
+            sheet = sheet.with_vertices(side, edge.places - 1, heights)
+        return sheet
 
     def around(self, inside: Sheet) -> tuple[Indices, Indices, Indices]:
         """Join this to a sheet of all the other cells. Return rows, columns and triangles."""
@@ -105,6 +145,12 @@ def seam(one: Edge, other: Edge) -> Indices:
     )
     triangles = np.stack([before, here, there], axis=1)
     return triangles[(triangles != _VOID).all(axis=1)]
+
+
+def _lines(heights: Floats) -> dict[str, Indices]:
+    """Return the flat indices of the cells along each side."""
+    cells = np.arange(heights.size).reshape(heights.shape)
+    return {"north": cells[0], "south": cells[-1], "west": cells[:, 0], "east": cells[:, -1]}
 
 
 def _simplified(heights: Floats, error: float) -> tuple[Indices, Indices, Indices]:

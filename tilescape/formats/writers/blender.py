@@ -17,6 +17,8 @@ class Blender(Engine):
     importer = "blender_level.py", "import_level.py"
 
     def nearest(self, size: Size, tile_size: int | None, direction: int) -> LandscapeLayout | None:
+        if direction < 0 and min(size) < 2:
+            return None
         size = max(size[0], 2), max(size[1], 2)
         return LandscapeLayout(size, size, 1, self.shared, is_one_image=True)
 
