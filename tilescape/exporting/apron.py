@@ -10,6 +10,7 @@ import numpy as np
 
 from tilescape.core.grid import Doubles, Window
 from tilescape.exporting.level_reader import LevelReader
+from tilescape.formats.writers.bands import Pixels
 
 _RUN_A_RISE = 4
 # Reprojecting leaves slivers of voids along the sides. Voids count as one if they are no deeper
@@ -96,10 +97,10 @@ class Apron:
         )
         return heights
 
-    def _around(self, x: Doubles, y: Doubles) -> Doubles:
+    def _around(self, x: Pixels, y: Pixels) -> Doubles:
         """Return the apron at some cells, counted from the land's first. Within the rim is NaN."""
         (rows, columns), (north, east, south, west) = self.land.shape, self.rim
-        column, row = x.clip(0, columns - 1).astype(int), y.clip(0, rows - 1).astype(int)
+        column, row = x.clip(0, columns - 1), y.clip(0, rows - 1)
         away = np.hypot(x - column, y - row)
         insets = north.insets[column], east.insets[row], south.insets[column], west.insets[row]
         past = np.array([-y, x + 1 - columns, y + 1 - rows, -x])

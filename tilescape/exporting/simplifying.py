@@ -68,7 +68,7 @@ class Sheet(NamedTuple):
         places = np.setdiff1d(places, edge.places)
         places = places[(places > 0) & (places < len(cells))]
         places = places[np.isfinite(heights.flat[cells[places]])]
-        after, added = np.searchsorted(edge.places, places), []
+        after, added = np.searchsorted(edge.places, places), list[int]()
         near = np.flatnonzero(np.isin(triangles, edge.vertices).sum(axis=1) == 2)
         for end in np.unique(after):
             ends = edge.vertices[end - 1 : end + 1]
