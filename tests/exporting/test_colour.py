@@ -216,6 +216,24 @@ def test_a_refined_land_has_its_parents_materials_on_its_own_ground(painted, sha
     np.testing.assert_allclose(stored, mixed, atol=0.501)
 
 
+@pytest.mark.parametrize("factor", [1, 4])
+def test_an_edit_changes_no_weight_beyond_the_halo(painted, factor, tmp_path):
+    source = {"kind": "refine", "factor": 4} if factor > 1 else {"kind": "store"}
+    recipe = {"source": source | {"path": painted.store}, "view": {"belts": [0, 1500]}}
+    recipe["world"] = {"origin": [40, 40], "size": [128, 128]}
+    tower = np.pad([[900.0]], (64, 63))
+    found = []
+    for name, change in ("before", 0.0), ("after", tower):
+        steps = [
+            ts.Set(layer="height", value=ts.Add(inputs=[ts.LayerField(name="height"), change]))
+        ]
+        ts.bake(recipe | {"steps": steps}, tmp_path / name)
+        reader = level_readers(FinishedStore.open(tmp_path / name))[0]
+        found.append(reader.material_weights(reader.grid.whole))
+    reach = abs(np.argwhere((found[0] != found[1]).any(-1)) - 64).max()
+    assert 4 * factor < reach <= reader.halo
+
+
 def test_an_update_that_changes_only_a_colour_reaches_the_export(tmp_path):
     for colour in (255, 0, 0), (0, 0, 255):
         step = {"kind": "materials", "materials": [{"name": "a", "colour": colour, "field": 1}]}

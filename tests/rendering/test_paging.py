@@ -1,18 +1,21 @@
 """Pages come and go, and no pixel shows it."""
 
+import gc
 import pickle
 import threading
+import weakref
 
 import numpy as np
 import pytest
 
 from tests.helpers import heights
 from tests.rendering.scenes import held, scene_of
-from tilescape import Ridged, TilescapeError
+from tilescape import Ridged, TilescapeError, View
 from tilescape.core.grid import Grid
 from tilescape.rendering.baked import BakedHeightfield
 from tilescape.rendering.bands import geometry_rows, render_rows
 from tilescape.rendering.cache import Cache
+from tilescape.rendering.cover_weights import MaterialMap
 
 WIDE = heights(Ridged(wavelength=6000, amplitude=700), size=(1400, 600))
 VIEW = {"position": (900, -9000, 1900), "target": (9000, -9000, 600), "water_level": 450.0}
@@ -44,6 +47,18 @@ def test_an_error_in_reading_comes_out_of_the_kernel():
     land = BakedHeightfield(Grid(1400, 600, 30.0), {**heights, ("river", 0): read}, Cache(1 << 30))
     with pytest.raises(TilescapeError, match="a shard is missing"):
         render_rows(scene_of(land), range(54))
+
+
+def test_pages_are_freed_without_a_collection_of_garbage():
+    land = held(np.zeros((8, 8)))
+    gc.disable()
+    try:
+        MaterialMap(land, View()).weights(land.grid.whole)
+        pages = [weakref.ref(page) for key, page in land.cache.items() if key[0] == "cover"]
+        land.cache.clear()
+        assert [page() is None for page in pages] == [True]
+    finally:
+        gc.enable()
 
 
 def test_the_cache_drops_what_was_used_longest_ago_and_travels_empty():

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from tilescape.core.grid import Grid
 from tilescape.core.model import checked
 from tilescape.rendering.view import View
 from tilescape.storage.finished import FinishedStore
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
 _KEYS = {"palette", "water_level", "flowing_water", "snow_line", "belts"}
 # In MiB. Pages are read in order, so few are used twice.
 _CACHE = 96
+# In cells: a crest is measured over 6, and one more is read between cells.
+_HALO = 7
+# A refined land's crests are measured on its parent's cells, to which it is first resampled.
+_PARENT_HALO = _HALO + 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,12 @@ class Colouring:
         """The low and the high end of the belts of materials, unless a climate gives them."""
         lowest, relief, _ = self.map.ground.belts
         return None if self.map.ground.climatic else [lowest, lowest + relief]
+
+    def halo(self, grid: Grid) -> int:
+        """Return how many of a level's cells around a cell bear on its materials."""
+        if not self.map.land.finest:
+            return _HALO
+        return _PARENT_HALO * max(round(self.map.land.grid.cell_size / grid.cell_size), 1)
 
     @property
     def fits_its_world(self) -> bool:

@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from tilescape.rendering.cover_materials import Material
 
 SURFACE_LAYERS = tuple(layer.name for layer in Surface.layers)
-# In cells: a crest is measured over 6, and one more is read between cells.
-_MATERIALS_HALO = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,7 @@ class LevelReader:
         """How many cells around a window its slopes, weights and colours read."""
         (stage,) = self.surface.stages(self.grid, self.stored)
         needs = stage.needs(self.grid.tile_at(0, 0, 1)).values()
-        return max(_MATERIALS_HALO, *(-one.column for one in needs))
+        return max(self.colouring.halo(self.grid), *(-one.column for one in needs))
 
     def values(self, window: Window) -> Pixels:
         return self.stored[self.layer.name](window)[self.layer.name]

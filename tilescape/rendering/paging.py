@@ -72,6 +72,8 @@ def paging(makers: Sequence[Maker], cache: Cache) -> Iterator[PageTable]:
 
     callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(fetch)
     yield PageTable(table.ctypes.data, ctypes.cast(callback, ctypes.c_void_p).value or 0)
+    # The callback is in a cycle, which would keep its pages until garbage is next collected.
+    held.clear()
     if errors:
         raise errors[0]
 
