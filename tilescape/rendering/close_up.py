@@ -29,6 +29,8 @@ _COURSE = 0.3
 # The least that a ray falls toward the ground. Any less, and hummocks would tear stones to strips.
 _GRASS_FALL, _STONES_FALL = 0.03, 0.3
 _STRAW = (1.9, 1.35, 1.3)
+# What fallen leaves do to the colour of a forest's floor, and the size of one in metres.
+_LITTER, _LEAF = (3.4, 1.5, 1.2), 0.07
 # For each size of stone: its cell in metres, and its density on scree, on gravel and elsewhere.
 _STONES = (
     (3.7, 0.12, 0.0, 0.0),
@@ -84,6 +86,13 @@ def _joints(point: Vector, footprint: float) -> tuple[float, Vector]:
         tone *= 1.0 + shown * (0.25 * ((bits >> 24) / 255 - 0.5) - 0.55 * crack)
         tilt, size = plus(tilt, scaled(face, 0.5 * shown)), size * 0.33
     return tone, tilt
+
+
+@inline
+def _leaves(albedo: Colour, point: Vector, footprint: float) -> Colour:
+    """Return the floor of a forest as it is under fallen leaves."""
+    leaf = noise(point[0] / _LEAF, point[1] / _LEAF, 83)[0] * antialias_weight(footprint / _LEAF)
+    return scaled(times(albedo, _LITTER), 0.6 + 0.8 * smoothstep(-0.25, 0.25, leaf))
 
 
 @inline
@@ -153,7 +162,7 @@ def close_up(
     From further off they fade into those of `far`.
     """
     strength = min(ground.bump, 1.0) * (1.0 - smoothstep(0.5 * NEAR, NEAR, footprint))
-    (plants, rock, scree, gravel, paved, sward, _), palette = far.makeup, ground.palette
+    (plants, rock, scree, gravel, paved, sward, woods), palette = far.makeup, ground.palette
     mottle, bump_x, bump_y = _mottle(point, footprint)
     rough = 0.03 - 0.02 * paved + 0.035 * (plants + scree) + 0.075 * rock
     normal = plus(far.normal, (-rough * bump_x, -rough * bump_y, 0.0))
@@ -163,6 +172,8 @@ def close_up(
         albedo, normal = scaled(albedo, 1.0 + rock * (tone - 1.0)), plus(normal, scaled(tilt, rock))
 
     patchy = smoothstep(-0.3, 0.7, mottle)
+    litter = ground.forested * woods * antialias_weight(footprint) * (1.0 - 0.6 * patchy)
+    albedo = mix(albedo, _leaves(albedo, point, footprint), litter) if litter > 0.0 else albedo
     shares = scree, gravel, (plants + rock) * patchy * (0.3 + 4.0 * far.slope[2])
     # No stone rests on a cliff.
     shares = scaled(shares, 1.0 - smoothstep(0.9, 1.3, far.slope[2]))
@@ -184,7 +195,7 @@ def close_up(
 
     grassy = antialias_weight(2.5 * footprint) * smoothstep(0.0, 0.3, plants)
     if grassy > 0.0:
-        density = plants * sward
+        density = plants * sward * (1.0 - 0.93 * litter)
         approach = approach_of(point, ray, far.slope, _GRASS_FALL)
         blade = _grass(approach, footprint, _GRASS_HEIGHT * (0.5 + 0.5 * plants), density)
         if blade.height > stone.height:
