@@ -11,7 +11,7 @@ from scipy import ndimage
 import tilescape as ts
 from tests.exporting.landscapes import LANDS, MAPS, TILES, bits, godot_map, painted
 from tests.exporting.worlds import Baked, assert_within, contents, obj, png, trees
-from tilescape.exporting import engine_trees, scene
+from tilescape.exporting import engine_maps, engine_trees, scene
 from tilescape.exporting.level_reader import level_readers
 from tilescape.recipes.export_options import PARTS
 from tilescape.storage.finished import FinishedStore
@@ -177,6 +177,8 @@ def test_an_overview_has_the_full_cells_lines_and_trees_unless_they_are_too_many
         {"world": world, "source": ts.Fbm(wavelength=200.0), "steps": steps}, tmp_path / "w.zarr"
     )
     baked = Baked(tmp_path / "w.zarr")
+    monkeypatch.setattr(engine_maps, "_MOST_FLOW_CELLS", 5000)
+    monkeypatch.setattr(engine_maps, "_WIDEST_PIECE", 128)
     fine, coarse = (baked.export(tmp_path / str(n), "blender", level=n, runoff=20) for n in (0, 1))
     assert coarse["scene"]["features"]["rivers"] == fine["scene"]["features"]["rivers"] > 0
     assert (
@@ -189,6 +191,8 @@ def test_an_overview_has_the_full_cells_lines_and_trees_unless_they_are_too_many
     )
     monkeypatch.setattr(scene, "MOST_FINE_CELLS", 1000)
     assert baked.export(tmp_path / "1", "blender", level=1)["scene"]["features"] == {}
+    shrunk = baked.export(tmp_path / "0", "blender", fit="resample", size=(50, 10))
+    assert shrunk["scene"]["features"] == {}
     assert "left out flow, lakes, rivers, scatter" in caplog.text
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from tilescape.formats.writers.png import Png
 
 # All maps are made of one piece of a band before the next, while its layers are still cached.
 _WIDEST_PIECE = 1024
+_MOST_FLOW_CELLS = 1 << 22
 
 
 class Map(NamedTuple):
@@ -150,6 +151,10 @@ class _Band:
         """Return the flow map. On an overview a cell has the fastest of those that it covers."""
         flow, n = self.of.flow, self.of.flow_cells
         assert flow
+        if cells.rows > 1 and cells.rows * cells.columns * n * n > _MOST_FLOW_CELLS:
+            north = replace(cells, rows=cells.rows // 2)
+            south = replace(cells, row=cells.row + north.rows, rows=cells.rows - north.rows)
+            return np.concatenate([self._fastest(north), self._fastest(south)])
         grid, is_north = flow.waters.grid, self.of.engine.green == "north"
         fine = Window(grid, cells.column * n, cells.row * n, cells.columns * n, cells.rows * n)
         known = fine.overlap(grid.whole) or fine

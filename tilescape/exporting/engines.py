@@ -122,7 +122,7 @@ def _write_tiles(
             maps.pixels_of,
             [one.codec for one in maps.maps],
             {tile.vertices: tile.maps for tile in stale},
-            across * down * maps.flow_cells**2,
+            across * down,
             [(rows - less, columns - less) for less in fewer],
         )
         trees |= scene.write_trees({tile.scatter: _ground_of(tile, maps) for tile in stale})

@@ -66,7 +66,8 @@ class Scene:
         absent |= set() if FOREST.name in names else {"scatter"}
         parts = set(PARTS) - absent - set(job.export.without)
         window = self._fine.window
-        is_too_large = job.export.level and window.columns * window.rows > MOST_FINE_CELLS
+        is_overview = self.sampler.reader is not self._fine.reader
+        is_too_large = is_overview and window.columns * window.rows > MOST_FINE_CELLS
         if is_too_large and (costly := sorted(parts & _FROM_FULL_CELLS)):
             _log.warning(
                 "left out %s, which would read %dx%d cells of level 0: export a --window",

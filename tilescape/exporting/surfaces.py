@@ -10,6 +10,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -67,9 +68,8 @@ def write_quads(
             for name, quads in zip(names, piece, strict=True):
                 if len(quads.corners):
                     if name not in files:
-                        files[name] = Obj(
-                            stack.enter_context(job.draft.open(f"{folder}{name}.obj"))
-                        )
+                        file = job.draft.open(f"{folder}{name}.obj")
+                        files[name] = Obj(stack.enter_context(file))
                     files[name].add(*quads)
     return [name for name in names if name in files]
 
@@ -102,7 +102,8 @@ class Surfaces:
             # It has a feature on each line, after the first.
             lines, tasks = islice(file, 1, count + 1), -(-count // _LINES_A_TASK)
             batches = (b"".join(islice(lines, _LINES_A_TASK)) for _ in range(tasks))
-            for quads in job.run(Surfaces._ribbons, self, batches, tasks, name):
+            draw = partial(Surfaces._ribbons, ends_at_lakes=name == "rivers")
+            for quads in job.run(draw, self, batches, tasks, name):
                 yield [quads]
 
     def _levels(self, cells: Window) -> Doubles:
@@ -145,12 +146,11 @@ class Surfaces:
         west, east, north, up = runs[np.append(True, ~goes_on)[: len(runs)]].T
         south = runs[np.append(~goes_on, True)[: len(runs)], 2] + 1
         places = np.stack([west, north, west, south, east, south, east, north], 1).reshape(-1, 2)
-        metres = (
-            places - np.subtract(self.sampler.first, (cells.column, cells.row))
-        ) * cells.grid.cell_size
+        first = np.subtract(self.sampler.first, (cells.column, cells.row))
+        metres = (places - first) * cells.grid.cell_size
         return Quads(self._vertices(metres, up.repeat(4)), np.arange(len(places)).reshape(-1, 4))
 
-    def _ribbons(self, text: bytes) -> Quads:
+    def _ribbons(self, text: bytes, ends_at_lakes: bool) -> Quads:
         features: list[dict[str, Any]] = json.loads(b"[%b]" % text.rstrip(b",\n"))
         lines = [np.array(one["geometry"]["coordinates"]) for one in features]
         counts = [len(line) for line in lines]
@@ -165,7 +165,7 @@ class Surfaces:
 
         is_start = np.ones(len(z), bool)
         is_start[np.cumsum(counts) - 1] = False
-        if "in_lake" in features[0]["properties"]:
+        if ends_at_lakes:
             is_open = ~self._is_in_still_water(middles)
             is_start &= is_open | np.roll(is_open, -1)
             up = np.where(is_open, up, z)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tilescape.formats.writers.engine import Engine, LandscapeLayout, Pair, Size
 from tilescape.formats.writers.exr import Exr
 
-# Its script needs about 0.4 kB a vertex.
+# Its script needs about 0.25 kB a vertex.
 _MANY_VERTICES = 4097**2
 
 
