@@ -36,7 +36,7 @@ def run() -> Iterator[Result]:
 
         export = partial(ts.export, path, Path(name, "trees.csv"), "scatter", spacing=_SPACING)
         export()
-        seconds, exported, baseline = race(ours, export, scipys, rounds=3, warm=False)
+        seconds, exported, baseline = race(ours, export, scipys, rounds=2, warm=False)
         for points in found.values():
             least = KDTree(points).query(points, 2)[0][:, 1].min()
             require(least >= _SPACING * (1 - 1e-6), f"two points are {least} m apart")

@@ -76,6 +76,13 @@ def test_a_baked_window_of_a_wrapped_world_has_that_worlds_trees(tmp_path):
     assert len(part) and part.equals(whole)
 
 
+def test_nothing_stands_in_a_sea_that_only_the_view_has(woods, tmp_path):
+    ts.bake(recipe().model_copy(update={"view": ts.View(water_level=9.0)}), tmp_path / "w.zarr")
+    flooded = exported(tmp_path / "w.zarr", tmp_path / "a.csv")
+    dry = exported(woods, tmp_path / "b.csv")
+    assert len(flooded) == pytest.approx((dry.z > 9).sum(), abs=1) and flooded.z.min() >= 9
+
+
 def test_the_command_scatters_rocks_or_named_kinds(woods, command):
     flags = f"export {woods} --format scatter --layer stones --spacing 0.9 --window 0 0 60 60"
     assert command(*f"{flags} -o a.csv".split())[0] == 0

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import tilescape as ts
-from tests.helpers import assert_same_bits
+from tests.helpers import assert_same_bits, land
 from tests.rendering.scenes import held
 from tilescape.ecology.scatter import Scatter
 from tilescape.rendering import bands, tree_models
@@ -36,16 +36,16 @@ def tallest(copse, count=1):
 
 def wooded(size=(64, 36), cache=1 << 30, density=1.0, **view):
     """A level wood 630 m across, at a height of 0."""
-    land = held(np.zeros((64, 64)), 10.0, cache, forest=np.full((64, 64), density, np.float32))
+    world = held(np.zeros((64, 64)), 10.0, cache, forest=np.full((64, 64), density, np.float32))
     view = {"position": (250.0, -260.0, 30.0), "target": (330.0, -200.0, 5.0)} | PLAIN | view
-    return Scene(land, ts.View(**view), size, [Forest(land.grid, land.readers())])
+    return Scene(world, ts.View(**view), size, [Forest(world.grid, world.readers())])
 
 
 def test_from_above_there_is_a_crown_on_each_row_of_the_export_and_nowhere_else(copse):
-    (land, trees), eye = copse, np.array([40256.0, 2208.0, 1500.0])
+    (world, trees), eye = copse, np.array([40256.0, 2208.0, 1500.0])
     view = {"position": tuple(eye), "target": (*eye[:2], 0.0), "field_of_view": 20.0} | PLAIN
     depth, bare = (
-        land.terrain.geometry((560, 420), tree_spacing=metres, **view).depth.values
+        world.terrain.geometry((560, 420), tree_spacing=metres, **view).depth.values
         for metres in (5.0, 0.0)
     )
     down, across = np.nonzero(depth < bare - 0.05)
@@ -72,11 +72,11 @@ def test_a_trunk_stands_on_the_ground_at_its_exported_place(copse, refine):
 
 
 def test_a_tree_casts_its_shadow_away_from_the_sun(copse):
-    land, (tree,) = copse[0], tallest(copse)
+    world, (tree,) = copse[0], tallest(copse)
     view = {"position": (tree.x, tree.y, 900.0), "target": (tree.x, tree.y, 0.0)} | PLAIN
     view |= {"field_of_view": 4.0, "sun_azimuth": 270.0, "sun_elevation": 45.0}
     picture, bare = (
-        np.asarray(land.terrain.render((64, 64), tree_spacing=metres, **view), float).sum(-1)
+        np.asarray(world.terrain.render((64, 64), tree_spacing=metres, **view), float).sum(-1)
         for metres in (5.0, 0.0)
     )
     # A pixel is about a metre, and the shadow is as long as the tree is tall.
@@ -85,13 +85,13 @@ def test_a_tree_casts_its_shadow_away_from_the_sun(copse):
 
 
 def test_a_changed_dataset_has_the_trees_of_its_store(copse):
-    land, view = copse[0], {"orbit": (0.0, 30.0, 200.0)} | PLAIN
+    world, view = copse[0], {"orbit": (0.0, 30.0, 200.0)} | PLAIN
     stored, changed = (
         one.terrain.geometry((320, 60), **view).depth.values
-        for one in (land, land.assign(forest=land.forest * 1))
+        for one in (world, world.assign(forest=world.forest * 1))
     )
     assert_same_bits(changed, stored)
-    assert (stored < land.terrain.geometry((320, 60), tree_spacing=0, **view).depth.values).any()
+    assert (stored < world.terrain.geometry((320, 60), tree_spacing=0, **view).depth.values).any()
 
 
 def test_rays_meet_the_sprays_that_brute_force_finds():
@@ -142,11 +142,24 @@ def test_pixels_are_the_same_for_any_bands_and_any_cache():
 
 
 def test_a_camera_in_a_crown_or_a_trunk_is_not_blind(copse):
-    land, (tree,) = copse[0], tallest(copse)
+    world, (tree,) = copse[0], tallest(copse)
     for height in 1.0, 0.6 * tree.size:
         view = {"position": (tree.x + 0.5, tree.y, tree.z + height), "projection": "panorama"}
-        depth = land.terrain.geometry((32, 16), **view | PLAIN).depth.values
+        depth = world.terrain.geometry((32, 16), **view | PLAIN).depth.values
         assert not (depth[:8] < 3).any()
+
+
+@pytest.mark.parametrize(
+    ("side", "cell", "wrap"), [(2, 3.0, True), (9, 7.0, True), (3, 1e5, False), (600, 0.05, False)]
+)
+def test_odd_worlds_with_voids_have_trees_if_there_is_room(side, cell, wrap):
+    heights = np.zeros((side, side))
+    heights[0, 0] = np.nan
+    world = land(heights, cell, wrap)
+    world, (x, y) = world.assign(forest=world.height + 1), (side * cell / 2, -side * cell / 2)
+    view = {"position": (x, y, 70.0), "target": (x, y, 0.0), "field_of_view": 10.0}
+    nearest = world.terrain.geometry((24, 24), **view | PLAIN).depth.min()
+    assert (nearest < 60) == (side > 2)
 
 
 def test_trees_fade_out_with_no_step():

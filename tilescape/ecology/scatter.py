@@ -76,6 +76,8 @@ class Scatter:
     size_range: tuple[float, float] | None = None
     torus: Bounds | None = None
     """The edges of the wrapped world of which the land is a window, if it is one."""
+    water_level: float | None = None
+    """The height of a sea that the layers may not know of."""
 
     @property
     def kind_names(self) -> tuple[str, ...]:
@@ -111,18 +113,19 @@ class Scatter:
         """Return the points that stand on a window's cells. It must lie inside the world."""
         return Points.joined([self.in_block(readers, window, one) for one in self.blocks(window)])
 
-    def blocks(self, window: Window) -> Blocks:
-        """Split a window into squares of bounded work, which are fixed to the coordinates."""
+    def blocks(self, window: Window, within: Bounds | None = None) -> Blocks:
+        """Cover a window, or a part of it, with squares of bounded work that are fixed in place."""
+        bounds = shared_by(window.bounds, within or window.bounds)
         side = min(_BLOCK_SPACINGS * self.spacing, _BLOCK_CELLS * window.grid.cell_size)
-        west, south, east, north = (edge / side for edge in window.bounds)
+        west, south, east, north = (edge / side for edge in bounds)
         columns, rows = (
             range(math.floor(a), math.ceil(b)) for a, b in ((west, east), (-north, -south))
         )
         return Blocks(side, columns, rows)
 
     def in_block(self, readers: Readers, window: Window, block: Bounds) -> Points:
-        """Return the points of a window that lie in a rectangle, or on its west or north edge."""
-        cells = cells_under(block, window.grid).overlap(window)
+        """Return the points of a window that lie in a rectangle."""
+        cells = _cells_under(block, window.grid).overlap(window)
         if cells is None or not ((density := _around(readers, self.layer, cells)) > 0).any():
             return Points.joined([])
         x, y, bits = self._candidates(cells, block)
@@ -134,6 +137,8 @@ class Scatter:
 
         patch = {name: _around(readers, name, cells) for name in self.layers & readers.keys()}
         z, is_free = _ground(patch, spots, window.grid.sea_level)
+        if self.water_level is not None:
+            is_free &= z > self.water_level
         kind, size = self._kinds_and_sizes(patch, spots, chance, bits)
         size = np.maximum(size.round(self.decimals), 10.0**-self.decimals)
         found = x, y, z.round(self.decimals), kind, size, np.floor(3600 * draws(bits, 1)) / 10
@@ -146,11 +151,9 @@ class Scatter:
         pattern = PoissonDisc(
             self.spacing, stream(cells.grid.seed, "scatter", self.layer), self._torus(cells.grid)
         )
-        (west, south, east, north), edges = block, cells.bounds
-        shared = *map(max, block[:2], edges[:2]), *map(min, block[2:], edges[2:])
-        x, y, bits = pattern.around(shared)  # type: ignore[arg-type]
+        x, y, bits = pattern.around(shared_by(block, cells.bounds))
         x, y = x.round(self.decimals), y.round(self.decimals)
-        inside = (west <= x) & (x < east) & (south < y) & (y <= north)
+        inside = are_within(x, y, block)
         return Pattern(x[inside], y[inside], bits[inside])
 
     def _kinds_and_sizes(
@@ -236,7 +239,19 @@ class _Spots(NamedTuple):
         return values.ravel()[self.drawn(0.5, 0.5)]
 
 
-def cells_under(bounds: Bounds, grid: Grid) -> Window:
+def shared_by(one: Bounds, other: Bounds) -> Bounds:
+    """Return the overlap of two rectangles. It has no area if they are apart."""
+    west, south = max(one[0], other[0]), max(one[1], other[1])
+    return west, south, max(min(one[2], other[2]), west), max(min(one[3], other[3]), south)
+
+
+def are_within(x: Doubles, y: Doubles, bounds: Bounds) -> Any:
+    """Say which points lie in a rectangle, or on its west or north edge."""
+    west, south, east, north = bounds
+    return (west <= x) & (x < east) & (south < y) & (y <= north)
+
+
+def _cells_under(bounds: Bounds, grid: Grid) -> Window:
     """Return the cells that a rectangle may touch. They may overhang the world."""
     (west, north), cell = grid.north_west, grid.cell_size
     column, row = math.floor((bounds[0] - west) / cell), math.floor((north - bounds[3]) / cell)

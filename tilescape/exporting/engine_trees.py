@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tilescape.core.grid import Bounds, Grid
-from tilescape.ecology.scatter import Points, Readers, Scatter
+from tilescape.ecology.scatter import Points, Readers, Scatter, shared_by
 from tilescape.errors import InputError
 from tilescape.exporting.fitting import VertexSampler
 from tilescape.exporting.job import ExportJob
 from tilescape.exporting.placement import covering
 from tilescape.exporting.scatter import (
     check_count,
+    fitted,
     mean_density,
     readers_of,
     scatter_of,
@@ -32,7 +33,7 @@ _LEAST_DENSITY = 0.02
 
 def trees_of(job: ExportJob) -> Scatter | None:
     """Return what a level scatters. Only a spacing that the user gave can be an error."""
-    scatter = own = scatter_of(job.export, job.torus)
+    scatter = own = fitted(scatter_of(job.export), job.reader)
     if job.export.spacing:
         check_count(job, scatter)
         return scatter
@@ -64,16 +65,11 @@ def write_trees(
         _Planted(scatter, job.window.grid, readers_of(job, scatter), sampler),
     )
     blocks = {
-        name: [_shared(block, bounds) for block in scatter.blocks(covering(grid, bounds))]
+        name: [shared_by(block, bounds) for block in scatter.blocks(covering(grid, bounds))]
         for name, bounds in files.items()
     }
     counts = write_points(job, scatter, planted.points_in, blocks)
     return dict(zip(files, map(sum, counts), strict=True))
-
-
-def _shared(one: Bounds, other: Bounds) -> Bounds:
-    west, south = max(one[0], other[0]), max(one[1], other[1])
-    return west, south, max(min(one[2], other[2]), west), max(min(one[3], other[3]), south)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from typing import Any
@@ -15,6 +16,7 @@ from tilescape.ecology.scatter import Blocks, Points, Readers, Scatter
 from tilescape.ecology.scatter_kinds import TREE_SPACING
 from tilescape.errors import InputError
 from tilescape.exporting.job import ExportJob
+from tilescape.exporting.level_reader import LevelReader
 from tilescape.kernels.jit import inline, kernel
 from tilescape.recipes.export_options import Export
 
@@ -28,14 +30,20 @@ _SURVEY = 1 << 20
 _ZERO, _MINUS, _POINT, _COMMA, _NEWLINE = b"0-.,\n"
 
 
-def scatter_of(export: Export, torus: Bounds | None = None) -> Scatter:
+def scatter_of(export: Export) -> Scatter:
     """Return what an export scatters. Any other format than `scatter` has the world's trees."""
     layer = export.layer if export.format == "scatter" else FOREST.name
-    return Scatter(layer, export.spacing or TREE_SPACING, export.kinds, export.size_range, torus)
+    return Scatter(layer, export.spacing or TREE_SPACING, export.kinds, export.size_range)
+
+
+def fitted(scatter: Scatter, reader: LevelReader) -> Scatter:
+    """Return a scatter that knows how a store's world wraps, and the sea of its view."""
+    store, view = reader.colouring.store, reader.colouring.recipe.get("view", {})
+    return replace(scatter, torus=store.torus, water_level=view.get("water_level"))
 
 
 def write_scatter(job: ExportJob) -> dict[str, Any]:
-    scatter = scatter_of(job.export, job.torus)
+    scatter = fitted(scatter_of(job.export), job.reader)
     check_count(job, scatter)
     points_in = partial(scatter.in_block, readers_of(job, scatter), job.window)
     (counts,) = write_points(job, scatter, points_in, {job.name: scatter.blocks(job.window)})

@@ -16,11 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tilescape.core.grid import Bounds, Doubles, Floats, Grid
-from tilescape.ecology.scatter import Points, Readers, Scatter, cells_under
+from tilescape.ecology.scatter import Points, Readers, Scatter, are_within
 from tilescape.ecology.scatter_kinds import TALLEST_TREE, draws
 from tilescape.errors import InputError
 from tilescape.kernels.exact_math import cos_degrees, sin_degrees
 from tilescape.kernels.jit import kernel
+from tilescape.rendering.baked import top_level
 from tilescape.rendering.cache import Cache
 from tilescape.rendering.cells import Vector
 from tilescape.rendering.cover import cover_at
@@ -79,9 +80,8 @@ class Forest:
                 return np.array(scatter.in_block(self.readers, self.grid.whole, block))
             return np.array(Points.joined([]))
 
-        if cells := cells_under(bounds, self.grid).overlap(self.grid.whole):
-            for block in scatter.blocks(cells):
-                yield cache.get_or_make(("trees", self.grid, spacing, block), partial(make, block))
+        for block in scatter.blocks(self.grid.whole, bounds):
+            yield cache.get_or_make(("trees", self.grid, spacing, block), partial(make, block))
 
 
 class WoodsData(NamedTuple):
@@ -116,21 +116,29 @@ class Woods:
         self._eye, self._pixel = camera
         self._key = "plot", key, spacing, camera
         self._reach = min(_WIDEST_PIXEL / self._pixel, _FURTHEST)
-        (x, y, z), around = self._eye, self._reach + LONGEST_SHADOW
-        columns, rows = (
-            np.arange(max((at - around) // PLOT, -1), min(at + around, side + _MARGIN) // PLOT + 1)
-            for at, side in zip((x, y), land.grid.extent, strict=True)
-        )
-        self._tops = np.empty((len(rows), len(columns)), np.float32)
-        self.are_in_sight = bool(self._tops.size) and z - land.stats.highest < around
+        self.are_in_sight = self._survey()
         if self.are_in_sight:
             # Kernels hold their addresses, and threads that race may each make their own.
             self._models = tree_models()
-            self._first = int(columns[0]), int(rows[0])
-            west, north = np.meshgrid(columns * PLOT - _MARGIN, rows * PLOT - _MARGIN)
-            sides = west, north, west + PLOT + 2 * _MARGIN, north + PLOT + 2 * _MARGIN
-            boxes: Any = tuple(side / land.grid.cell_size for side in sides)
-            self._tops[:] = land.tops(0, boxes) + 1.2 * TALLEST_TREE
+
+    def _survey(self) -> bool:
+        """Bound the heights of the plots around the eye, and say whether any is within reach."""
+        (x, y, z), around, grid = self._eye, self._reach + LONGEST_SHADOW, self._land.grid
+        columns, rows = (
+            np.arange(max((at - around) // PLOT, -1), min(at + around, side + _MARGIN) // PLOT + 1)
+            for at, side in zip((x, y), grid.extent, strict=True)
+        )
+        if not (columns.size and rows.size):
+            return False
+        west, north = np.meshgrid(columns * PLOT - _MARGIN, rows * PLOT - _MARGIN)
+        east, south = west + PLOT + 2 * _MARGIN, north + PLOT + 2 * _MARGIN
+        boxes: Any = tuple(side / grid.cell_size for side in (west, north, east, south))
+        # The bounds of very fine cells would be many, and no more use.
+        level = min(max(-math.frexp(grid.cell_size)[1], 0), top_level(grid))
+        self._first = int(columns[0]), int(rows[0])
+        self._tops = (self._land.tops(level, boxes) + 1.2 * TALLEST_TREE).astype(np.float32)
+        gaps = np.clip(x, west, east) - x, np.clip(y, north, south) - y, np.fmax(z - self._tops, 0)
+        return bool(np.min(sum(gap * gap for gap in gaps)) < self._reach * self._reach)
 
     @contextmanager
     def kernel_data(
@@ -170,8 +178,10 @@ class Woods:
         found = np.array(Points.joined([]))
         for forest in self._forests:
             blocks = forest.trees_in(bounds, self._spacing, self._land.cache)
-            outside = found[:, ~_are_within(found, forest.grid.whole.bounds)]
-            found = np.hstack([outside, *(one[:, _are_within(one, bounds)] for one in blocks)])
+            outside = found[:, ~are_within(found[0], found[1], forest.grid.whole.bounds)]
+            found = np.hstack(
+                [outside, *(one[:, are_within(one[0], one[1], bounds)] for one in blocks)]
+            )
         return Points(*found)
 
     def _shape(self, trees: Doubles, points: Points) -> None:
@@ -195,11 +205,6 @@ class Woods:
         skirt = self._models.models[trees[:, SHAPE].astype(np.int64), SKIRT] * trees[:, HEIGHT]
         room = np.where(z > skirt, 0.6 * trees[:, REACH], 0) + _ELBOW_ROOM
         return (x * x + y * y < room * room) & (self._eye[2] < trees[:, CROWN])
-
-
-def _are_within(points: Doubles, bounds: Bounds) -> Any:
-    (x, y), (west, south, east, north) = points[:2], bounds
-    return (west <= x) & (x < east) & (south < y) & (y <= north)
 
 
 @kernel

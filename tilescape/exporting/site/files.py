@@ -27,6 +27,7 @@ from tilescape.core.layer import Patch
 from tilescape.ecology.biomes import FOREST
 from tilescape.ecology.scatter import Scatter
 from tilescape.exporting.level_reader import LevelReader, overviews, own_grid
+from tilescape.exporting.scatter import fitted
 from tilescape.exporting.site import describing, packing
 from tilescape.exporting.site.ground import DrawnLand
 from tilescape.exporting.site.legends import legend_of
@@ -175,7 +176,7 @@ class WorldFiles:
 
     @cached_property
     def _trees(self) -> Scatter:
-        return Scatter(torus=self.readers[0].colouring.store.torus)
+        return fitted(Scatter(), self.readers[0])
 
     @cached_property
     def _refined_layers(self) -> Cache:
