@@ -96,8 +96,9 @@ def test_the_code_that_the_stage_cache_ignores_is_not_used_to_make_layers():
         if any(path.is_relative_to(PACKAGE / folder) for folder in NO_PART_IN_HEIGHTS)
     }
     users = {module for module in FILES.keys() - ignored if IMPORTS[module] & ignored}
-    # These export names, check a recipe's [view] and [[renders]], or check the free disk.
+    # These export names, check a recipe's views, renders and exports, or check the free disk.
     allowed = "public", "__main__", "recipes.recipe", "recipes.render_options", "baking.pipeline"
+    allowed += ("recipes.export_options",)
     assert users <= {"tilescape", *(f"tilescape.{name}" for name in allowed)}
 
 
