@@ -197,9 +197,9 @@ class RenderSession:
         if not self.endless:
             _log.warning("the ground near the camera is smooth: %s", cause)
 
-    def mapped_land(self, factor: int = 1) -> Heightfield:
+    def mapped_land(self, factor: int = 1, cache: Cache | None = None) -> Heightfield:
         """Return, in this process, the land that a map of a store shows, refined by a factor."""
-        cache = Cache(int(self.cache * 2**20))
+        cache = Cache(int(self.cache * 2**20)) if cache is None else cache
         return _WorkerState(self.grid, self.lineage, self.make, cache).land(factor, blend=False)
 
     @cached_property

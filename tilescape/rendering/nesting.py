@@ -23,6 +23,8 @@ from tilescape.rendering.heightfield import Box, Bridge, Heightfield, HeightStat
 from tilescape.rendering.paging import PAGE
 from tilescape.rendering.smoothing import interpolate
 
+COMPUTED = "computed"
+"""What the keys of computed blocks begin with, in a cache."""
 # A computed block has this many cells around its page: all that the page's cover needs.
 _HALO = 17
 # In a window's own cells: the border within which it fades into the land around it.
@@ -46,7 +48,7 @@ class ComputedHeightfield(BakedHeightfield):
         for tile in _core(window).tiles(PAGE):
             place = tile.grown(_HALO).overlap(self.grid.whole)
             assert place is not None
-            block = self.cache.get_or_make(("computed", place), partial(self._stacked, place))
+            block = self.cache.get_or_make((COMPUTED, place), partial(self._stacked, place))
             if shared := place.overlap(window):
                 cells = block[self.names.index(layer.name)]
                 values[shared.within(window)] = cells[shared.within(place)]

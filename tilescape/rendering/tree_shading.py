@@ -58,7 +58,7 @@ from tilescape.rendering.water import mirrored, ripple_slopes
 from tilescape.rendering.woods import CELL, CELLS, CLOSURE_AT, LONGEST_SHADOW, PLOT, WoodsData
 
 # For each kind: the albedos of its darkest and its palest foliage, and of its bark.
-_ALBEDOS = np.array(
+TREE_ALBEDOS = np.array(
     [
         [(0.020, 0.044, 0.024), (0.052, 0.080, 0.026), (0.092, 0.064, 0.046)],
         [(0.034, 0.074, 0.022), (0.092, 0.128, 0.028), (0.092, 0.080, 0.060)],
@@ -131,7 +131,7 @@ def _bark(tree: Tree, point: Vector, normal: Vector, footprint: float) -> Colour
     patches = noise(2.0 * x + 0.7 * z, 2.0 * y + 0.9 * z, seed + 2)[0]
     tone = 0.75 + 0.5 * (7.0 * tree.tint % 1.0) + 0.3 * patches
     tone *= 1.0 + 0.55 * furrows * antialias_weight(14.0 * footprint)
-    bark = scaled(triple(_ALBEDOS, 9 * (tree.shape // (2 * VARIANTS)) + 6), max(tone, 0.15))
+    bark = scaled(triple(TREE_ALBEDOS, 9 * (tree.shape // (2 * VARIANTS)) + 6), max(tone, 0.15))
     moss = smoothstep(0.3, 1.3, 0.7 - 0.5 * z - 0.4 * normal[1] + patches + 0.2 * furrows)
     return mix(bark, (0.045, 0.066, 0.022), 0.8 * moss)
 
@@ -142,7 +142,7 @@ def _leaf(hit: TreeHit) -> Colour:
     tree, at = hit.tree, 9 * (hit.tree.shape // (2 * VARIANTS))
     stand, spray = noise(tree.foot[0] / 90.0, tree.foot[1] / 90.0, at)[0], hit.part * 0.618034 % 1.0
     paleness = min(max(0.75 * tree.tint * tree.tint + 0.3 * stand + 0.25 * spray, 0.0), 1.1)
-    return mix(triple(_ALBEDOS, at), triple(_ALBEDOS, at + 3), paleness)
+    return mix(triple(TREE_ALBEDOS, at), triple(TREE_ALBEDOS, at + 3), paleness)
 
 
 @inline

@@ -11,11 +11,13 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from tilescape.core.grid import Grid
+from tilescape.ecology.scatter_kinds import TREE_KINDS
 from tilescape.errors import InputError
 from tilescape.exporting.site.ground import DrawnLand
 from tilescape.rendering.camera import camera_for
 from tilescape.rendering.scene import grounded
 from tilescape.rendering.sky import atmosphere_of
+from tilescape.rendering.tree_shading import TREE_ALBEDOS
 from tilescape.rendering.view import DEFAULT_SIZE, View
 
 
@@ -78,6 +80,11 @@ def camera_of(drawn: DrawnLand, grid: Grid, heights: tuple[float, float]) -> dic
     heading = math.degrees(math.atan2(camera.heading[0], -camera.heading[1]))
     position = {"x": west + half + east, "y": north - half - south, "z": z}
     return position | {"heading": heading, "pitch": camera.pitch}
+
+
+def tree_kinds() -> list[dict[str, Any]]:
+    albedos = zip(TREE_KINDS, TREE_ALBEDOS.reshape(-1, 3, 3).tolist(), strict=True)
+    return [{"name": name, "leaves": own[:2], "bark": own[2]} for name, own in albedos]
 
 
 @cache

@@ -78,10 +78,7 @@ class WorldFiles:
         known = heights[~np.isnan(heights)] if np.isfinite(heights).any() else np.zeros(1)
         lowest, typical, highest = np.percentile(known, [0, 50, 100]).tolist()
         layers = [tiles.layer for tiles in self.readers[0].stored.values()]
-        trees = self._stand and {
-            "side": self._stand * grid.cell_size,
-            "kinds": self._trees.kind_names,
-        }
+        trees = {"side": self._stand * grid.cell_size, "kinds": describing.tree_kinds()}
         return describing.cells_of(grid) | {
             "version": self.version,
             "finest": self._finest,
@@ -92,7 +89,7 @@ class WorldFiles:
             "relief": drawn.style.relief,
             "sea": drawn.style.water_level if math.isfinite(drawn.style.water_level) else None,
             "layers": [asdict(layer) for layer in layers],
-            "trees": trees or None,
+            "trees": trees if self._stand else None,
             "camera": describing.camera_of(drawn, grid, (typical, highest)),
             "look": describing.look_of(drawn.view),
             "skies": describing.skies(),
@@ -145,13 +142,13 @@ class WorldFiles:
     @property
     def _look(self) -> Any:
         """All of the view that bears on tiles. The sun and the camera do not."""
-        style, view = self._drawn.style, self._drawn.view
+        keys = "palette", "flowing_water", "tree_spacing"
+        drawn, style = self._drawn, self._drawn.style
         return (
             style.belts,
             style.water_level,
-            view.palette,
-            view.flowing_water,
-            self._drawn.land.key,
+            drawn.land.key,
+            [getattr(drawn.view, x) for x in keys],
         )
 
     @property
@@ -170,13 +167,14 @@ class WorldFiles:
         """The cells on a side of a tile of trees, or 0 if there are no trees."""
         reader, cell = self.readers[0], self.window.grid.cell_size
         is_whole = reader.grid == reader.colouring.store.levels[0]
+        spacing = self._drawn.view.tree_spacing
         if not (FOREST.name in reader.stored and is_whole and cell <= _WIDEST_WOODED_CELL):
             return 0
-        return min(1 << max(round(math.log2(_STAND / cell)), 0), 8 * TILE)
+        return min(1 << max(round(math.log2(_STAND / cell)), 0), 8 * TILE) if spacing else 0
 
     @cached_property
     def _trees(self) -> Scatter:
-        return fitted(Scatter(), self.readers[0])
+        return fitted(Scatter(spacing=self._drawn.view.tree_spacing), self.readers[0])
 
     @cached_property
     def _refined_layers(self) -> Cache:

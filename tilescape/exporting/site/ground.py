@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,16 +17,30 @@ from tilescape.exporting.site.packing import HALO, TILE, Ground
 from tilescape.pictures.lineage import factor_for
 from tilescape.pictures.session import RenderSession
 from tilescape.rendering.baked import top_level
+from tilescape.rendering.cache import Cache, Value
 from tilescape.rendering.cover_pages import CHANNELS, cover_page, cover_planes
 from tilescape.rendering.cover_weights import MaterialMap
 from tilescape.rendering.heightfield import Heightfield, HeightStats
+from tilescape.rendering.nesting import COMPUTED
 from tilescape.rendering.paging import PAGE
 from tilescape.rendering.view import View
 from tilescape.storage.finished import FinishedStore
 
-# In MiB. Refining one view at eye level goes through more, but uses each page only for a moment.
-_CACHE = 256
+# In MiB. The pages of one view at eye level fit.
+_PAGES, _BLOCKS = 300, 32
 _WATER = [CHANNELS.index(name) for name in ("water", "water_depth", "foam")]
+
+
+class _Pages(Cache):
+    """Keeps refined blocks apart. Each is used once, and would push out pages that are reused."""
+
+    def __init__(self) -> None:
+        super().__init__(_PAGES << 20)
+        self._blocks = Cache(_BLOCKS << 20)
+
+    def get_or_make(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        is_block = isinstance(key, tuple) and key[0] == COMPUTED
+        return (self._blocks if is_block else super()).get_or_make(key, make)
 
 
 class DrawnLand:
@@ -45,7 +59,7 @@ class DrawnLand:
         self.factor = factor_for(walking, session.grid) if refines and self.lineage.store else 1
         """The most by which it is refined."""
         session = replace(session, make=partial(_despite_damage, session.make))
-        self.land = session.using(_CACHE).mapped_land(self.factor)
+        self.land = session.mapped_land(self.factor, _Pages())
         self.materials = MaterialMap(self.land, self.view)
         self.style = self.materials.ground
 

@@ -30,7 +30,7 @@ import { addressOf } from "./world.js";
  */
 
 // Refined cells are slow to compute, so they may be this many times wider.
-const REFINED_COARSENING = 1.6;
+const REFINED_COARSENING = 2;
 
 export class Land {
   /** @type {Patch[]} They cover the world once. */

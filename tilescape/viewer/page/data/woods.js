@@ -9,11 +9,12 @@ import { addressOf } from "./world.js";
  * @property {number} north
  * @property {number} distance From the eye to the nearest of them.
  * @property {boolean} isSeen
- * @property {Float32Array} trees Metres east and north of the corner, z, height and turn.
+ * @property {Float32Array} trees Metres east and north of the corner, z, and last the height in
+ *   fifths of a metre, whose fraction is the turn.
  * @property {number[]} starts Where each kind begins, and where the last one ends.
  */
 
-export const FIELDS = 5;
+export const FIELDS = 4;
 /** The metres within which trees show, at normal detail. Beyond it, woods are only a colour. */
 export const REACH = 2400;
 const RECORD = 6;
@@ -107,10 +108,8 @@ function plant(records, { west, north, side }, land) {
     // Refining moves shores and rivers a little.
     const z = land.heightAt(x, y);
     if (Number.isNaN(z) || z === land.world.sea || land.isWetAt(x, y)) continue;
-    trees.set(
-      [east, -south, z, records[at + 4] / 5, ((kindAndTurn & 31) * Math.PI) / 16],
-      FIELDS * count++,
-    );
+    const heightAndTurn = records[at + 4] + (kindAndTurn & 31) / 32;
+    trees.set([east, -south, z, heightAndTurn], FIELDS * count++);
   }
   return { trees, starts: [...starts, count] };
 }

@@ -11,6 +11,7 @@
  * @property {number} rows
  *
  * @typedef {{name: string, units: string, description: string, dtype: string}} Layer
+ * @typedef {{name: string, leaves: [Triple, Triple], bark: Triple}} TreeKind In linear RGB.
  * @typedef {Record<"sunlight" | "skylight" | "zenith" | "horizon", Triple>} Sky
  *
  * @typedef {object} Subject What the copied commands act on.
@@ -30,7 +31,7 @@
  * @property {number} relief The range of heights over which mist and the sea's colours are spread.
  * @property {number | null} sea
  * @property {Layer[]} layers
- * @property {{side: number, kinds: string[]} | null} trees
+ * @property {{side: number, kinds: TreeKind[]} | null} trees
  * @property {import("../views/camera.js").Camera} camera
  * @property {Record<"azimuth" | "elevation" | "haze" | "exposure" | "clouds" | "angle", number>} look
  * @property {Sky[]} skies For each whole degree of the sun's elevation, from 1.

@@ -99,35 +99,6 @@ export function setParameters(gl, value, ...names) {
   for (const name of names) gl.texParameteri(gl.TEXTURE_2D, name, value);
 }
 
-/**
- * @param {WebGL2RenderingContext} gl
- * @param {Float32Array} values
- */
-export function bufferOf(gl, values) {
-  const buffer = gl.createBuffer();
-  gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
-  gl.bufferData(gl.ARRAY_BUFFER, values, gl.STATIC_DRAW);
-  return buffer;
-}
-
-/**
- * Feed some attributes from the records of floats in the bound buffer.
- * @param {WebGL2RenderingContext} gl
- * @param {number} first The first attribute's location.
- * @param {number[]} sizes
- * @param {number} [instance] The record to start at, if they advance once an instance.
- */
-export function feed(gl, first, sizes, instance) {
-  const stride = 4 * sizes.reduce((sum, size) => sum + size);
-  let offset = (instance ?? 0) * stride;
-  for (const [n, size] of sizes.entries()) {
-    gl.enableVertexAttribArray(first + n);
-    gl.vertexAttribPointer(first + n, size, gl.FLOAT, false, stride, offset);
-    gl.vertexAttribDivisor(first + n, instance === undefined ? 0 : 1);
-    offset += 4 * size;
-  }
-}
-
 /** @typedef {{array: WebGLVertexArrayObject, count: number}} Mesh */
 
 /**
@@ -140,8 +111,14 @@ export function feed(gl, first, sizes, instance) {
 export function meshOf(gl, vertices, sizes, triangles) {
   const array = gl.createVertexArray();
   gl.bindVertexArray(array);
-  bufferOf(gl, new Float32Array(vertices));
-  feed(gl, 0, sizes);
+  gl.bindBuffer(gl.ARRAY_BUFFER, gl.createBuffer());
+  gl.bufferData(gl.ARRAY_BUFFER, new Float32Array(vertices), gl.STATIC_DRAW);
+  for (const [n, size] of sizes.entries()) {
+    /** @param {number} end */
+    const bytes = (end) => 4 * sizes.slice(0, end).reduce((sum, one) => sum + one, 0);
+    gl.enableVertexAttribArray(n);
+    gl.vertexAttribPointer(n, size, gl.FLOAT, false, bytes(sizes.length), bytes(n));
+  }
   gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, gl.createBuffer());
   gl.bufferData(gl.ELEMENT_ARRAY_BUFFER, new Uint32Array(triangles), gl.STATIC_DRAW);
   return { array, count: triangles.length };

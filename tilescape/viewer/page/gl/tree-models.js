@@ -6,17 +6,19 @@ import { latticeTriangles } from "./resources.js";
 /**
  * @typedef {import("../data/world.js").Triple} Triple
  * @typedef {[radius: number, height: number, openness: number]} Ring An openness of 0 is bark.
- * @typedef {{colour: Triple, radius: number, base: number}} Shape A crown, and where it starts.
+ * @typedef {{radius: number, base: number}} Shape A crown, and where it starts.
  */
 
 /** @type {Record<string, Shape>} */
-export const SHAPES = {
-  conifer: { colour: [0.024, 0.046, 0.021], radius: 0.17, base: 0.14 },
-  broadleaf: { colour: [0.044, 0.078, 0.022], radius: 0.3, base: 0.24 },
-  shrub: { colour: [0.06, 0.082, 0.03], radius: 0.6, base: -0.1 },
-  acacia: { colour: [0.07, 0.088, 0.03], radius: 0.58, base: 0.66 },
-  tropical: { colour: [0.03, 0.076, 0.02], radius: 0.28, base: 0.48 },
+const SHAPES = {
+  conifer: { radius: 0.17, base: 0.14 },
+  broadleaf: { radius: 0.27, base: 0.24 },
+  shrub: { radius: 0.55, base: -0.1 },
+  acacia: { radius: 0.58, base: 0.66 },
+  tropical: { radius: 0.28, base: 0.48 },
 };
+
+export const FLOATS_A_VERTEX = 7;
 
 class Model {
   /** @type {number[]} A position, its openness and a normal. */
@@ -32,7 +34,7 @@ class Model {
    * @param {[number, number]} [centre]
    */
   lathe(rings, sides, ragged, [x, y] = [0, 0]) {
-    const first = this.vertices.length / 7;
+    const first = this.vertices.length / FLOATS_A_VERTEX;
     for (const [n, [radius, z, openness]] of rings.entries()) {
       const [above, below] = [rings[n - 1] ?? rings[n], rings[n + 1] ?? rings[n]];
       const [outward, up] = [above[1] - below[1], below[0] - above[0]];
@@ -63,7 +65,7 @@ class Model {
       const [up, out] = [Math.cos((Math.PI * n) / steps), Math.sin((Math.PI * n) / steps)];
       return /** @type {Ring} */ ([radius * out, z + rise * up, openness * (0.65 + 0.35 * up)]);
     });
-    this.lathe(rings, steps + 2, 0.16, [x, y]);
+    this.lathe(rings, steps + 1, 0.16, [x, y]);
   }
 }
 

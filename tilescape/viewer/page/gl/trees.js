@@ -1,23 +1,30 @@
 // Draw stands of trees as instances.
 
 import { FIELDS } from "../data/woods.js";
-import { bufferOf, feed, meshOf, Residents } from "./resources.js";
-import { SHAPES, treeModel } from "./tree-models.js";
+import { meshOf, Residents, textureOf } from "./resources.js";
+import { FLOATS_A_VERTEX, treeModel } from "./tree-models.js";
 
-/** @typedef {import("../data/woods.js").Stand} Stand */
+/**
+ * @typedef {import("../data/woods.js").Stand} Stand
+ * @typedef {import("./resources.js").Mesh & {copies: number}} Batch
+ */
 
 /** The distances between which each model is used, in metres. */
-const SPANS = [0, 70, 320, 1e9];
+const SPANS = [0, 70, 300, 1e9];
+// Further off, a tree's shadow would be smaller than a texel.
+const SHADOW_REACH = 1000;
+// An instance of only a few vertices wastes most of the time, so each holds several trees.
+const VERTICES_AN_INSTANCE = 4096;
 
 export class Trees {
-  /** @type {Map<string, import("./resources.js").Mesh>} */
-  #models = new Map();
+  /** @type {Map<string, Batch>} */
+  #batches = new Map();
 
   /** @param {import("./programs.js").Programs} programs */
   constructor(programs) {
     this.programs = programs;
-    /** @type {Residents<WebGLBuffer>} */
-    this.buffers = new Residents(0, (buffer) => programs.gl.deleteBuffer(buffer));
+    /** @type {Residents<WebGLTexture>} */
+    this.textures = new Residents(0, (texture) => programs.gl.deleteTexture(texture));
   }
 
   /**
@@ -27,29 +34,33 @@ export class Trees {
   draw({ view, stands, reach }, isShadow) {
     const { gl } = this.programs;
     const kinds = view.land.world.trees?.kinds ?? [];
-    for (let coarseness = 0; coarseness < 3 && stands.length; coarseness++) {
+    const drawn = stands.filter((one) => (isShadow ? one.distance < SHADOW_REACH : one.isSeen));
+    for (let coarseness = 0; coarseness < 3 && drawn.length; coarseness++) {
       const span = SPANS.slice(coarseness, coarseness + 2);
       const program = this.programs.use("trees", isShadow ? "SHADOW" : !coarseness && "NEAR");
-      program.set({ span, reach });
-      for (const stand of stands.filter(
-        (one) => one.distance < span[1] && (one.isSeen || isShadow),
-      )) {
+      for (const stand of drawn.filter(({ distance }) => distance < span[1])) {
         const corner = [stand.west - view.eye[0], stand.north - view.eye[1], -view.eye[2]];
         const { trees, starts } = coarseness < 2 ? within(stand, corner, span) : stand;
-        const buffer = this.buffers.get(trees, () => bufferOf(gl, trees));
-        for (let kind = 0; kind + 1 < starts.length; kind++) {
-          if (starts[kind + 1] === starts[kind]) continue;
-          const model = this.#modelOf(kinds[kind], coarseness);
-          program.set({ corner, foliage: (SHAPES[kinds[kind]] ?? SHAPES.broadleaf).colour });
-          gl.bindVertexArray(model.array);
-          gl.bindBuffer(gl.ARRAY_BUFFER, buffer);
-          feed(gl, 2, [4, 1], starts[kind]);
+        program.set({
+          span,
+          reach,
+          corner,
+          trees: this.textures.get(trees, () => listOf(gl, trees)),
+        });
+        for (const [n, { name, leaves, bark }] of kinds.entries()) {
+          const count = starts[n + 1] - starts[n];
+          if (!count) continue;
+          const batch = this.#batchOf(name, coarseness);
+          const [dark, pale] = leaves;
+          program.set({ dark, pale, bark, batch: [starts[n], starts[n + 1], batch.copies] });
+          gl.bindVertexArray(batch.array);
+          const indices = (batch.count / batch.copies) * Math.min(count, batch.copies);
           gl.drawElementsInstanced(
             gl.TRIANGLES,
-            model.count,
+            indices,
             gl.UNSIGNED_INT,
             0,
-            starts[kind + 1] - starts[kind],
+            Math.ceil(count / batch.copies),
           );
         }
       }
@@ -60,19 +71,37 @@ export class Trees {
    * @param {string} kind
    * @param {number} coarseness
    */
-  #modelOf(kind, coarseness) {
-    let mesh = this.#models.get(kind + coarseness);
-    if (!mesh) {
-      const { vertices, triangles } = treeModel(kind, coarseness);
-      mesh = meshOf(this.programs.gl, vertices, [4, 3], triangles);
-      this.#models.set(kind + coarseness, mesh);
+  #batchOf(kind, coarseness) {
+    let batch = this.#batches.get(kind + coarseness);
+    if (!batch) {
+      const model = treeModel(kind, coarseness);
+      const size = model.vertices.length / FLOATS_A_VERTEX;
+      const copies = [...Array(Math.ceil(VERTICES_AN_INSTANCE / size)).keys()];
+      const vertices = copies.flatMap((copy) =>
+        model.vertices.flatMap((value, n) => ((n + 1) % FLOATS_A_VERTEX ? value : [value, copy])),
+      );
+      const triangles = copies.flatMap((copy) => model.triangles.map((at) => at + copy * size));
+      batch = { ...meshOf(this.programs.gl, vertices, [4, 4], triangles), copies: copies.length };
+      this.#batches.set(kind + coarseness, batch);
     }
-    return mesh;
+    return batch;
   }
 
   sweep() {
-    this.buffers.sweep();
+    this.textures.sweep();
   }
+}
+
+/**
+ * Return a texture with a tree in each texel.
+ * @param {WebGL2RenderingContext} gl
+ * @param {Float32Array} trees
+ */
+function listOf(gl, trees) {
+  const side = Math.max(Math.ceil(Math.sqrt(trees.length / FIELDS)), 1);
+  const texels = new Float32Array(FIELDS * side * side);
+  texels.set(trees);
+  return textureOf(gl, gl.RGBA32F, side, 1, texels);
 }
 
 /**

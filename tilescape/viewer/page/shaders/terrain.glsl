@@ -65,8 +65,8 @@ Ground groundAt(vec4 shape, float footprint) {
 
   float isPale = smoothstep(0.25, 0.6, cover.g);
   float isGreen = smoothstep(1.0, 1.3, cover.g / (0.5 * (cover.r + cover.b) + 1e-3));
-  float isWood = isGreen * smoothstep(0.075, 0.04, cover.g);
-  float rough = (1.0 - 0.75 * isPale), near = smoothstep(3.0, 0.3, footprint);
+  float isWood = isGreen * (1.0 - smoothstep(0.04, 0.075, cover.g));
+  float rough = (1.0 - 0.75 * isPale), near = 1.0 - smoothstep(0.3, 3.0, footprint);
   float tone = (0.14 + 0.3 * isWood) * (broad.a + grain.a) + 0.3 * tufts.a + 0.5 * blades.a;
   vec3 tint = 1.0 + isGreen * (0.22 * tufts.r + 0.2 * blades.r) * vec3(1.0, 0.2, -0.2);
   float bumps = (0.04 + 0.22 * min(slope, 1.0) + 0.25 * isWood) * (isRefined ? 0.5 : 1.0);
@@ -81,7 +81,7 @@ vec3 seaAlbedo(float depth, vec3 bed) {
   vec2 inward = min(place.xy - world.xy, world.zw - place.xy) / (world.zw - world.xy);
   float shallow = smoothstep(0.0, 0.04, min(inward.x, inward.y)), share = 50.0 * depth / levels.z;
   vec3 albedo = mix(DEEP, SHALLOW, shallow / (1.0 + share * share));
-  return mix(albedo, bed * WET, shallow * exp2(-1.6 * depth) * smoothstep(12.0, 4.0, tile.w));
+  return mix(albedo, bed * WET, shallow * exp2(-1.6 * depth) * (1.0 - smoothstep(4.0, 12.0, tile.w)));
 }
 
 vec3 lightOf(vec4 fresh, vec4 shape, vec3 normal) {
