@@ -18,7 +18,7 @@ export const FIELDS = 4;
 /** The metres within which trees show, at normal detail. Beyond it, woods are only a colour. */
 export const REACH = 2400;
 const RECORD = 6;
-const TALLEST = 50;
+export const TALLEST = 40;
 // Trees that are out of sight matter only where their shadows may show.
 const SHADOW_REACH = 150;
 

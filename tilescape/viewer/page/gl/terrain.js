@@ -44,6 +44,8 @@ export class Terrain {
     const { relief } = world;
     const foot = Math.max(world.lowest, world.sea ?? -Infinity) - 0.2 * relief;
     const levels = [(world.sea ?? -1e30) - view.eye[2], foot - view.eye[2], relief];
+    const { gl } = this.programs;
+    if (!isShadow) gl.enable(gl.CULL_FACE);
     for (const hasVoids of [false, true]) {
       const own = patches.filter(({ tile }) => tile.ground.hasVoids === hasVoids);
       if (!own.length) continue;
@@ -51,6 +53,7 @@ export class Terrain {
       program.set({ levels });
       for (const patch of own) this.#drawPatch(program, shot, patch);
     }
+    gl.disable(gl.CULL_FACE);
   }
 
   /**

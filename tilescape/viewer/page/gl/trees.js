@@ -1,16 +1,18 @@
 // Draw stands of trees as instances.
 
-import { FIELDS } from "../data/woods.js";
+import { FIELDS, TALLEST } from "../data/woods.js";
+import { dot } from "../views/camera.js";
 import { meshOf, Residents, textureOf } from "./resources.js";
 import { FLOATS_A_VERTEX, treeModel } from "./tree-models.js";
 
 /**
+ * @typedef {import("../data/world.js").Triple} Triple
  * @typedef {import("../data/woods.js").Stand} Stand
  * @typedef {import("./resources.js").Mesh & {copies: number}} Batch
  */
 
 /** The distances between which each model is used, in metres. */
-const SPANS = [0, 70, 300, 1e9];
+const SPANS = [0, 70, 380, 1e9];
 // Further off, a tree's shadow would be smaller than a texel.
 const SHADOW_REACH = 1000;
 // An instance of only a few vertices wastes most of the time, so each holds several trees.
@@ -37,10 +39,11 @@ export class Trees {
     const drawn = stands.filter((one) => (isShadow ? one.distance < SHADOW_REACH : one.isSeen));
     for (let coarseness = 0; coarseness < 3 && drawn.length; coarseness++) {
       const span = SPANS.slice(coarseness, coarseness + 2);
-      const program = this.programs.use("trees", isShadow ? "SHADOW" : !coarseness && "NEAR");
+      const program = this.programs.use("trees", isShadow && "SHADOW");
       for (const stand of drawn.filter(({ distance }) => distance < span[1])) {
         const corner = [stand.west - view.eye[0], stand.north - view.eye[1], -view.eye[2]];
-        const { trees, starts } = coarseness < 2 ? within(stand, corner, span) : stand;
+        const { trees, starts } =
+          coarseness < 2 ? within(stand, corner, span, isShadow ? [] : view.sides) : stand;
         program.set({
           span,
           reach,
@@ -105,20 +108,25 @@ function listOf(gl, trees) {
 }
 
 /**
- * Return a stand's trees at about some distances. The shader makes the exact cut.
+ * Return a stand's trees at about some distances, nearest first. The shader makes the exact cut.
  * @param {Stand} stand
  * @param {number[]} corner
  * @param {number[]} span
+ * @param {Triple[]} sides Trees that are well outside any of these planes are left out.
  */
-function within({ trees, starts }, [east, north, up], [near, far]) {
+function within({ trees, starts }, [east, north, up], [near, far], sides) {
   /** @type {number[]} */
   const kept = [];
   const ends = starts.slice(1).map((end, kind) => {
+    const found = [];
     for (let at = FIELDS * starts[kind]; at < FIELDS * end; at += FIELDS) {
       const [x, y, z] = [trees[at] + east, trees[at + 1] + north, trees[at + 2] + up];
       const away = Math.sqrt(x * x + y * y + z * z);
-      if (away > near - 1 && away < far + 1) kept.push(...trees.subarray(at, at + FIELDS));
+      if (away < near - 1 || away > far + 1) continue;
+      if (sides.every((inward) => dot([x, y, z], inward) > -TALLEST)) found.push({ away, at });
     }
+    for (const { at } of found.sort((a, b) => a.away - b.away))
+      kept.push(...trees.subarray(at, at + FIELDS));
     return kept.length / FIELDS;
   });
   return { trees: new Float32Array(kept), starts: [0, ...ends] };

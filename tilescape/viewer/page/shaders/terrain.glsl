@@ -79,7 +79,7 @@ Ground groundAt(vec4 shape, float footprint) {
 vec3 seaAlbedo(float depth, vec3 bed) {
   // Beyond the world the sea is deep, so it deepens toward the edges.
   vec2 inward = min(place.xy - world.xy, world.zw - place.xy) / (world.zw - world.xy);
-  float shallow = smoothstep(0.0, 0.04, min(inward.x, inward.y)), share = 50.0 * depth / levels.z;
+  float shallow = smoothstep(0.0, 0.08, min(inward.x, inward.y)), share = 50.0 * depth / levels.z;
   vec3 albedo = mix(DEEP, SHALLOW, shallow / (1.0 + share * share));
   return mix(albedo, bed * WET, shallow * exp2(-1.6 * depth) * (1.0 - smoothstep(4.0, 12.0, tile.w)));
 }

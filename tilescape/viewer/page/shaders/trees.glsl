@@ -1,8 +1,9 @@
 // Instances of one kind of tree, whose model is one unit tall.
 
+uniform vec2 span;  // Only the trees at these distances are drawn with this model.
+
 #ifdef VERTEX
 uniform vec3 corner;  // What the instances' positions count from.
-uniform vec2 span;    // Only the trees at these distances are drawn with this model.
 uniform float reach;  // All have thinned out and gone by this distance.
 uniform vec3 dark, pale;
 uniform highp sampler2D trees;
@@ -31,28 +32,25 @@ void main() {
 #endif
 
 #ifdef FRAGMENT
+uniform vec3 bark;
 in vec3 point, normal, albedo;
 in vec4 leaf;
-uniform vec3 bark;
 
 void main() {
 #ifndef SHADOW
-  vec3 facing = normalize(normal), side = abs(facing);
-  vec2 flat_ = side.z > max(side.x, side.y) ? leaf.xy : side.x > side.y ? leaf.yz : leaf.xz;
   bool isBark = leaf.w <= 0.0;
-  vec4 clumps = noiseAt(flat_ * (isBark ? vec2(0.9, 0.08) : vec2(0.16)) + albedo.g * 99.0);
-#ifdef NEAR
-  // Leaves thin out toward the outline.
-  float outline = 1.0 - abs(dot(facing, normalize(point)));
-  if (!isBark && clumps.a + 0.62 < 0.85 * outline * outline + 0.25 * leaf.w) discard;
-#endif
-  vec3 bumped = normalize(facing + vec3(clumps.gb, clumps.r) * (isBark ? 0.3 : 0.9));
-  float open = isBark ? 0.6 : leaf.w;
-  float sunny = sunlit(point + 0.5 * sun, facing) * (0.4 + 0.6 * open);
-  vec3 colour = (isBark ? bark : albedo) * (1.0 + 0.9 * clumps.a);
-  vec3 light = lit(colour, bumped, 0.35 + 0.75 * open, sunny);
+  // On the plainest model, a broad grain stands for the boughs.
+  bool isPlain = span.y > 1e6;
+  vec2 place = (isPlain ? 0.025 : 0.2) * (leaf.xy + leaf.zz * vec2(1.2, -0.9));
+  vec4 grain = noiseAt((isBark ? vec2(leaf.x + leaf.y, 0.08 * leaf.z) : place) + albedo.g * 99.0);
+  grain *= isPlain ? 1.9 : 1.0;
+  vec3 facing = normalize(normalize(normal) + 0.7 * grain.gbr);
+  float open = isBark ? 0.7 : leaf.w;
+  float sunny = sunlit(point + 0.3 * sun, facing) * (0.4 + 0.6 * open);
+  vec3 colour = (isBark ? bark : albedo) * max(1.0 + 0.9 * grain.a, 0.2);
+  vec3 light = lit(colour, facing, 0.55 + 0.65 * open, sunny);
   // Some light comes through the leaves.
-  if (!isBark) light += colour * sunlight * (0.035 + 0.1 * sunny);
+  light += colour * sunlight * (0.06 + 0.08 * sunny);
   pixel = vec4(toneMapped(throughHaze(light, point)), 1.0);
 #endif
 }

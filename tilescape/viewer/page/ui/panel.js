@@ -89,13 +89,16 @@ export function showLegend(drape, setRange) {
   box.replaceChildren();
   if (!drape) return;
   const { layer, legend } = drape;
-  const notes = [layer.description, layer.units !== "1" && `in ${layer.units}`];
-  box.append(
-    made("p", [...notes, legend.scale === "log" && "on a log scale"].filter(Boolean).join(", ")),
-  );
-  for (const { name, colour } of legend.classes)
-    box.append(made("div", swatch(`rgb(${colour})`), name));
-  if (legend.scale === "classes" || legend.scale === "labels") return;
+  if (legend.scale === "classes") {
+    const rows = legend.classes.map(({ name, colour }) =>
+      made("div", swatch(`rgb(${colour})`), name),
+    );
+    box.append(Object.assign(made("div", ...rows), { className: "classes" }));
+    return;
+  }
+  const units = layer.units === "1" ? "" : `, in ${layer.units}`;
+  box.append(made("p", layer.description, units, legend.scale === "log" ? ", on a log scale" : ""));
+  if (legend.scale === "labels") return;
 
   const ends = [legend.low, legend.high].map((value, end) =>
     Object.assign(made("input"), {

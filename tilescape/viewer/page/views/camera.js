@@ -40,6 +40,11 @@ export function along(from, step, times) {
   return [from[0] + step[0] * times, from[1] + step[1] * times, from[2] + step[2] * times];
 }
 
+/** @param {Triple} vector */
+function unit(vector) {
+  return along([0, 0, 0], vector, 1 / Math.hypot(...vector));
+}
+
 /**
  * Return the unit vectors ahead, to the right and up.
  * @param {number} heading
@@ -78,8 +83,8 @@ export class Perspective {
     const { ahead, right, up } = this.axes;
     /** The inward normals of the four sides of what is seen. */
     this.sides = [-2, 2].flatMap((way) => [
-      along(ahead, right, way / (this.pixel * width)),
-      along(ahead, up, way / (this.pixel * height)),
+      unit(along(ahead, right, way / (this.pixel * width))),
+      unit(along(ahead, up, way / (this.pixel * height))),
     ]);
   }
 
@@ -131,8 +136,7 @@ export class Perspective {
   ray(left, top) {
     const { ahead, right, up } = this.axes;
     const aside = along(ahead, right, (left - this.width / 2) * this.pixel);
-    const ray = along(aside, up, (this.height / 2 - top) * this.pixel);
-    return along([0, 0, 0], ray, 1 / Math.hypot(...ray));
+    return unit(along(aside, up, (this.height / 2 - top) * this.pixel));
   }
 
   /**
