@@ -155,7 +155,8 @@ def test_a_walker_stands_on_refined_ground_among_trees(new_tab, hills, tmp_path,
         _, green, blue = np.moveaxis(tab.hide_controls().pixels()[:40], -1, 0)
         assert 0.1 < (green > blue).mean() < 0.95
         assert tab.readout(100, 148)["refined to"] == "7.5 m"
-        assert "--above-ground" in (text := tab.copied("Copy render"))
+        text = tab.copied("Copy render")
+        assert "--above-ground" in text
         run(command, f"{text} --size 16x12 --tree-spacing 0 --clouds 0")
 
 
@@ -193,11 +194,8 @@ def test_the_commands_for_a_box_run_on_its_cells(tab, url, hills, command, tmp_p
     cells = ts.open(hills).height[99:103, 148:154]
     for name in tab.page.locator("#format option").all_text_contents():
         tab.page.select_option("#format", name, force=True)
-        program, *arguments = shlex.split(tab.copied("Copy export"))
-        keys = dict(zip(arguments[2::], arguments[3::], strict=False))
-        assert arguments[arguments.index("--window") + 1 :][:4] == ["148", "99", "6", "4"]
-        run(command, shlex.join([program, *arguments]))
-        assert (tmp_path / keys["-o"]).exists()
+        run(command, text := tab.copied("Copy export"))
+        assert (tmp_path / text.partition(" --window 148 99 6 4 -o ")[2].split()[0]).exists()
     with rasterio.open("my_hills-148-99-6-4.tif") as file:
         np.testing.assert_array_equal(file.read(1), cells)
     run(command, tab.copied("Copy refine"))

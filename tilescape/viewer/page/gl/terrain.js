@@ -50,7 +50,7 @@ export class Terrain {
       const own = patches.filter(({ tile }) => tile.ground.hasVoids === hasVoids);
       if (!own.length) continue;
       const program = this.programs.use("terrain", isShadow && "SHADOW", hasVoids && "VOIDS");
-      program.set({ levels });
+      program.set({ levels, hasTrees: shot.stands.length > 0 });
       for (const patch of own) this.#drawPatch(program, shot, patch);
     }
     gl.disable(gl.CULL_FACE);

@@ -140,7 +140,7 @@ function addBoughs(model, { radius, base }, coarseness) {
 function addLeaves(model, { radius, base }, coarseness) {
   const [middle, rise] = [(1 + base) / 2, (1 - base) / 2];
   const [clumps, leaves, size, core] = [
-    [34, 30, 0.13, 0.5],
+    [36, 48, 0.1, 0.5],
     [20, 4, 0.33, 0.72],
     [0, 0, 0, 1],
   ][coarseness];

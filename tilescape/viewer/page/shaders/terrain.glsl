@@ -41,7 +41,7 @@ void main() {
 
 #ifdef FRAGMENT
 uniform sampler2D colours, relief, water, drape;
-uniform bool isRefined, isDraped, isDamaged;
+uniform bool isRefined, hasTrees, isDraped, isDamaged;
 in vec3 point, place;
 
 const vec3 SILTY = vec3(0.045, 0.085, 0.080), FOAM = vec3(0.52, 0.60, 0.64);
@@ -72,6 +72,9 @@ Ground groundAt(vec4 shape, float footprint) {
   float bumps = (0.04 + 0.22 * min(slope, 1.0) + 0.25 * isWood) * (isRefined ? 0.5 : 1.0);
   vec2 tilt = bumps * (broad.gb + grain.gb * TURN * 0.45);
   tilt += near * (0.1 + 0.25 * min(slope, 1.0)) * (tufts.gb + blades.gb * TURN * 0.45);
+  // The colour of woods is their canopy's. Among the trunks, the ground is paler litter.
+  float litter = hasTrees ? isWood * (1.0 - smoothstep(40.0, 250.0, length(point))) : 0.0;
+  tint *= mix(vec3(1.0), vec3(3.2, 2.0, 1.7), litter);
   vec3 albedo = cover.rgb * tint * max(1.0 + rough * tone, 0.3);
   return Ground(albedo, normalize(vec3(-shape.xy - rough * tilt, 1.0)), cover.a);
 }
@@ -103,6 +106,8 @@ vec3 lightOf(vec4 fresh, vec4 shape, vec3 normal) {
     vec3 body = mix(underWater(lake, sunny), light * WET, clarity);
     body = mix(body, underWater(seaAlbedo(max(depth, 0.0), ground.albedo), sunny), sea);
     vec3 surface = waterLight(body, ray, ripples, sunny);
+    // Water in the shade mostly mirrors what shades it.
+    surface = mix(surface, body, 0.55 * (1.0 - sunny));
     float foam = 0.7 * fresh.b * clamp(2.0 * length(shape.xy) - 0.3, 0.0, 1.0) * (1.0 - sea);
     light = mix(light, mix(surface, lit(FOAM, ground.normal, 1.0, sunny), foam), max(wet, sea));
   }
