@@ -9,6 +9,7 @@ demo: $(VENV)/.has-run
 	$(BIN)/tilescape bake alpine -o out/alpine.zarr
 
 test: $(VENV)/.has-test $(VENV)/schemas $(VENV)/gltf
+	@$(BIN)/python -m tests.viewer.browsing
 	$(BIN)/pytest -n 2 --dist worksteal
 
 # The kernels' tests, with every index checked.
@@ -23,10 +24,12 @@ emulators: $(VENV)/.has-emulators $(VENV)/node_modules
 faults: $(VENV)/.has-test
 	$(BIN)/python -m tests.faults $(ARGS)
 
-lint: $(VENV)/.has-lint
+lint: $(VENV)/.has-lint $(VENV)/page-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(VENV)/page-tools/node_modules/.bin/biome ci --error-on-warnings
+	$(VENV)/page-tools/node_modules/.bin/tsc
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -59,6 +62,10 @@ $(VENV)/schemas: | $(BIN)/pip
 # Khronos's validator. Without npm, its test is skipped.
 $(VENV)/gltf: | $(BIN)/pip
 	-npm install --silent --prefix $@ --no-save --ignore-scripts --no-audit --no-fund gltf-validator
+
+# They lint and type-check the viewer's page, which is shipped as it is written.
+$(VENV)/page-tools: | $(BIN)/pip
+	npm install --silent --prefix $@ --no-save --ignore-scripts --no-audit --no-fund @biomejs/biome@~2.6 typescript@~7.1
 
 $(VENV)/node_modules: | $(BIN)/pip
 	npm install --silent --prefix $(VENV) --no-save --ignore-scripts --no-audit --no-fund azurite

@@ -24,6 +24,7 @@ SUITES = [
     "starts",
     "importing",
     "exporting",
+    "viewer",
     "colours",
     "vectors",
     "scatter",

@@ -16,10 +16,14 @@ _LOW = ["--position", "20000", "-960000", "4000", "--target", "500000", "-500000
 _VIEWS = {"high": [], "low": _LOW, "low, in full detail": [*_LOW, "--detail", "full"]}
 
 
-def main(store: str) -> None:
+def bake_huge(store: str) -> None:
     if not Path(store, "zarr.json").exists():
         source = ts.Ridged(wavelength=24000, amplitude=1500, octaves=10)
         ts.bake({"world": {"size": (32768, 32768)}, "source": source}, store)
+
+
+def main(store: str) -> None:
+    bake_huge(store)
     print("| View | Peak MiB, with client and scheduler | Seconds |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         for name, flags in _VIEWS.items():

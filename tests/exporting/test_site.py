@@ -45,7 +45,8 @@ def test_the_ground_has_the_renderers_surface_colours_and_water(store, site):
     surface, depth = (land.height + land.lake_depth).values[cells], land.lake_depth.values[cells]
     np.testing.assert_allclose(tile.heights[4:], surface, atol=CELL / 256)
     colours = reader.colours(Window(reader.grid, 124, 0, 136, 132))
-    assert np.abs(tile.colours[4:] - colours).mean() < 3 < 0.5 * colours.std((0, 1)).min()
+    error, shifted = (np.abs(tile.colours[4:] - np.roll(colours, n, 1)).mean() for n in (0, 1))
+    assert error < min(2.5, 0.8 * shifted)
     assert tile.water[4:][depth > 10].min() > 128
     assert np.median(tile.water[4:][depth == 0]) == 0
 

@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl
 import numpy as np
 from PIL import Image
 
-NO_BROWSER = "no browser: install Chromium or Chrome, or give its path in CHROMIUM"
+NO_BROWSER = "the page's tests are skipped: install Chromium, or give its path in CHROMIUM"
 _NAMES = "chromium", "chromium-browser", "google-chrome", "chrome"
 # Playwright adds those that stop background networking, and those for running as root.
 _FLAGS = [
@@ -99,3 +99,7 @@ class Tab:
         self.page.evaluate("document.getElementById('copy-note').textContent = ''")
         self.press(name).page.wait_for_selector("#copy-note:text('Copied')", state="attached")
         return self.page.evaluate("navigator.clipboard.readText()")
+
+
+if __name__ == "__main__" and not find_browser():
+    print(NO_BROWSER)

@@ -1,8 +1,8 @@
 """The page, in real Chromium. Each test also fails on any error in the console."""
 
 import shlex
-import shutil
 import tomllib
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -19,6 +19,8 @@ pytestmark = pytest.mark.skipif(not find_browser(), reason=NO_BROWSER)
 MIDDLE = WEST + 4500, NORTH - 3000
 ABOVE = {"at": (*MIDDLE, 9000), "facing": (0, -90)}
 ASLANT = {"at": (MIDDLE[0] - 1000, MIDDLE[1] - 4000, 2500), "facing": (20, -35)}
+# The map's mark for this camera is out of the way.
+AWAY = {"at": (WEST - 9000, NORTH, 900), "facing": (270, 0)}
 NO_WEBGL = """{
   const real = HTMLCanvasElement.prototype.getContext;
   HTMLCanvasElement.prototype.getContext = function (kind, options) {
@@ -56,6 +58,15 @@ def tab(kept_tab):
     assert complaints == []
 
 
+@contextmanager
+def leaving(tab):
+    """Leave a page before its server stops, which the console would report."""
+    try:
+        yield
+    finally:
+        tab.page.goto("about:blank")
+
+
 def metres(readout, *names):
     return [float(readout[name].removesuffix(" m")) for name in names]
 
@@ -70,7 +81,9 @@ def assert_is_the_stores(readout, store):
 def flag_in(tab):
     """Return the middle of the pixels that have the colour of the top of the legend."""
     red, green, blue = np.moveaxis(tab.hide_controls().pixels(), -1, 0)
-    rows, columns = np.nonzero((red > 130) & (red > blue + 15) & (green > blue + 12))
+    rows, columns = np.nonzero(
+        (red > 130) & (red > blue + 15) & (green > blue + 12) & (red < 1.4 * blue)
+    )
     assert len(rows) > 500
     return columns.mean(), rows.mean()
 
@@ -101,7 +114,7 @@ def test_north_is_where_it_should_be(tab, url):
     assert tab.readout(*north_up)["flag"] == "1"
     tab.open(url, layer="flag", **ABOVE | {"facing": (90, -90)})
     assert flag_in(tab) == pytest.approx((200 - 1650 * pixels, 150 - 2250 * pixels), abs=3)
-    tab.open(url, layer="flag", mode="map", map=(*MIDDLE, 30), sun=(305, 90))
+    tab.open(url, layer="flag", mode="map", map=(*MIDDLE, 30), sun=(305, 90), **AWAY)
     assert flag_in(tab) == pytest.approx((275, 95), abs=3)
 
 
@@ -145,12 +158,12 @@ def test_a_walker_stands_on_refined_ground_among_trees(new_tab, hills, tmp_path,
     land = ts.open(hills).isel(x=slice(28, 36), y=slice(84, 92))
     x, y = float(land.x[0]) + 0.3, float(land.y[4]) + 0.3
     land = land.assign_attrs(recipe={"view": {"refine": 4}})
-    with ts.view(land, scratch=tmp_path) as viewer:
-        tab = new_tab(size=(200, 150))
+    with ts.view(land, scratch=tmp_path) as viewer, leaving(tab := new_tab(size=(200, 150))):
         tab.open(viewer.url, mode="walk", at=(x, y, 999), facing=(90, 10), detail=0.5)
         fine = ts.refine(next(tmp_path.glob("tilescape-*")), 4).compute()
         ground = np.fmax(fine.height, fine.water_surface).interp(x=x, y=y)
         assert tab.numbers("at") == pytest.approx([x, y, float(ground) + 1.7], rel=0, abs=0.4)
+        tab.page.screenshot(path="/tmp/scratch/viewer/w.png")
         # Above the horizon there would only be sky.
         _, green, blue = np.moveaxis(tab.hide_controls().pixels()[:40], -1, 0)
         assert 0.1 < (green > blue).mean() < 0.95
@@ -166,12 +179,11 @@ def test_levels_join_without_cracks_and_far_land_is_drawn_as_near_land(new_tab):
     for corner in 0, 10**9:
         coords = {"y": corner - np.arange(640.0), "x": corner + np.arange(640.0)}
         land = xr.Dataset({"height": (("y", "x"), heights)}, coords)
-        with ts.view(land.assign(red=land.height >= 0)) as viewer:
+        with ts.view(land.assign(red=land.height >= 0)) as viewer, leaving(tab):
             at = corner + 120.37, corner - 520.21, 70
             pictures.append(
                 tab.open(viewer.url, at=at, facing=(45, -37), layer="red").hide_controls().pixels()
             )
-            tab.page.goto("about:blank")
     assert {"0", "1", "2"} <= {x.split("/")[4] for x in tab.fetched if "/ground/" in x}
     assert (pictures[0][..., 0] > pictures[0][..., 1] + 60).all()
     assert np.abs(pictures[0] - pictures[1]).mean() < 0.05
@@ -220,8 +232,8 @@ def test_clicked_points_are_a_recipes_line_or_polygon(tab, url):
 def test_an_edit_arrives_and_a_mistake_shows_over_the_last_good_land(new_tab, tmp_path, command):
     recipe, markup = tmp_path / "<b onclick=x>a b.toml", "<img src=x onerror=alert(1)>"
     recipe.write_text(RECIPE.format("fbm", 0))
-    with ts.view(recipe) as viewer:
-        tab = new_tab(size=(240, 180)).open(viewer.url, at=(1440, -1440, 9000), facing=(0, -90))
+    with ts.view(recipe) as viewer, leaving(tab := new_tab(size=(240, 180))):
+        tab.open(viewer.url, at=(1440, -1440, 9000), facing=(0, -90))
         (old,) = metres(tab.hide_controls().readout(120, 90), "height")
         camera = tab.numbers("at")
 
@@ -242,22 +254,22 @@ def test_an_edit_arrives_and_a_mistake_shows_over_the_last_good_land(new_tab, tm
         tab.press("Drag a box").drag((110, 80), (130, 100))
         run(command, tab.copied("Copy export"))
         assert len(list(tmp_path.glob("*.tif"))) == 1
-        tab.page.goto("about:blank")
 
 
-def test_a_damaged_tile_is_shown_as_damaged(new_tab, hills, tmp_path):
-    store = shutil.copytree(hills, tmp_path / "w.zarr")
-    (store / "height/c/0/4").write_bytes(b"junk")
-    with ts.view(store) as viewer:
-        tab = new_tab().open(viewer.url, detail=2, **ABOVE)
-        assert "is damaged: c/0/4" in tab.page.text_content("#problem")
-        red, green, _ = np.moveaxis(tab.hide_controls().pixels(), -1, 0)
-        assert (red > green + 80)[50:70, 345:360].all()
-        assert not (red > green + 80)[:, :150].any()
-        assert tab.readout(350, 60)["height"] == "damaged"
-        tab.page.goto("about:blank")
-    assert all("status of 500" in text for text in tab.complaints)
-    tab.complaints.clear()
+def test_a_damaged_tile_is_shown_as_damaged(tab, tmp_path):
+    ts.bake(
+        ts.load("hills", ["world.size=[640, 64]", "world.cell_size=10"]), tmp_path / "w", tile=64
+    )
+    (tmp_path / "w/height/c/0/9").write_bytes(b"junk")
+    with ts.view(tmp_path / "w") as viewer, leaving(tab):
+        for mode in "fly", "map":
+            tab.open(viewer.url, mode=mode, detail=2, at=(3200, -320, 5400), facing=(0, -90))
+            assert "is damaged: c/0/9" in tab.page.text_content("#problem")
+            red, green, _ = np.moveaxis(tab.hide_controls().pixels(), -1, 0)
+            assert (red > green + 80)[145:155, 365:380].all()
+            assert not (red > green + 80)[:, :190].any()
+        assert tab.readout(370, 150)["height"] == "damaged"
+    tab.complaints = [text for text in tab.complaints if "status of 500" not in text]
 
 
 def test_without_webgl_the_map_still_works(new_tab, url, hills):
@@ -268,7 +280,7 @@ def test_without_webgl_the_map_still_works(new_tab, url, hills):
     assert flag_in(tab) == pytest.approx((275, 95), abs=3)
     tab.drag((200, 150), (180, 160))
     assert tab.numbers("map") == [MIDDLE[0] + 600, MIDDLE[1] + 300, 30]
-    assert_is_the_stores(tab.readout(123, 77), hills)
+    assert_is_the_stores(tab.readout(123.5, 77.5), hills)
 
 
 def test_a_site_works_from_a_folder_of_a_static_host(new_tab, hills, tmp_path):

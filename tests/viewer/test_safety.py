@@ -170,6 +170,15 @@ def test_the_queue_is_bounded_and_the_page_is_served_meanwhile(monkeypatch):
         assert get(server.url, "more") == (200, b"tile")
 
 
+def test_stopping_answers_the_requests_that_wait(monkeypatch, caplog):
+    with stalled(monkeypatch) as server:
+        client = server.ask("waiting")
+        wait_until(lambda: len(server.queue) == 1)
+        server.queue.close()
+        assert client.recv(12) == b"HTTP/1.1 204"
+    assert (server.made, caplog.records) == (["first"], [])
+
+
 def test_the_caches_are_bounded(hills, monkeypatch):
     monkeypatch.setattr(ground, "_PAGES", 4)
     monkeypatch.setattr(files, "_REFINED_LAYERS_BYTES", 1 << 20)

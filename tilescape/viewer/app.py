@@ -42,15 +42,13 @@ _log = logging.getLogger("tilescape")
 class App:
     def __init__(self, board: Board, access: Access) -> None:
         self.board, self.work, self._page = board, WorkQueue(), page_files()
-        self._is_closed = False
         routes = [Route(f"/{STATE}", self._state), Route("/{address:path}", self._file)]
         self.asgi = Starlette(routes=routes, middleware=[Middleware(Guard, access)])
 
     def close(self) -> None:
-        """Drop the queue, and answer the pages that wait for a change."""
-        self._is_closed = True
+        """Drop the queue, and answer the pages. With no serial, they pause before asking again."""
         self.work.close()
-        self.board.post(error="The viewer has been stopped.", isWorking=False)
+        self.board.post(error="The viewer has been stopped.", isWorking=False, serial="")
 
     async def _state(self, request: Request) -> Response:
         """Return the state, when it is no longer the one that the page has."""
@@ -58,7 +56,7 @@ class App:
         wake = partial(asyncio.get_running_loop().call_soon_threadsafe, changed.set)
         self.board.listeners.add(wake)
         try:
-            if request.query_params.get("after") == self.board.shown.serial and not self._is_closed:
+            if request.query_params.get("after") == self.board.shown.serial != "":
                 await _while_wanted(request, asyncio.ensure_future(changed.wait()), _LONGEST_WAIT)
         finally:
             self.board.listeners.discard(wake)

@@ -30,7 +30,7 @@ class Board:
         """Change some keys of the state, and perhaps the files that its world describes."""
         with self._lock:
             # A serial is never used twice, so a page also notices a server that was restarted.
-            self._state |= changes | {"serial": uuid.uuid4().hex}
+            self._state |= {"serial": uuid.uuid4().hex} | changes
             state = json.dumps(self._state).encode()
             self.shown = Shown(self._state["serial"], state, files or self.shown.files)
         for listener in self.listeners.copy():

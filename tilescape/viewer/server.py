@@ -64,8 +64,8 @@ def serving(board: Board, listener: socket.socket, host: str) -> Iterator[str]:
     try:
         yield address
     finally:
-        server.should_exit = True
         app.close()
+        server.should_exit = True
         thread.join()
 
 

@@ -20,6 +20,7 @@ class WorkQueue:
 
     def __init__(self) -> None:
         self._waiting: OrderedDict[asyncio.Future[bytes], Callable[[], bytes]] = OrderedDict()
+        self._unsettled: set[asyncio.Future[bytes]] = set()
         self._changed, self._is_closed = threading.Condition(), False
         for _ in range(min(os.cpu_count() or 1, MOST_THREADS)):
             threading.Thread(target=self._work, name="tilescape-tiles", daemon=True).start()
@@ -30,22 +31,27 @@ class WorkQueue:
     def submit(self, make: Callable[[], bytes]) -> asyncio.Future[bytes]:
         """Queue some work, from an event loop. Cancelling its future takes it off the queue."""
         with self._changed:
-            if len(self._waiting) >= MOST_WAITING:
+            if len(self._waiting) >= MOST_WAITING or self._is_closed:
                 raise QueueFullError
             future = asyncio.get_running_loop().create_future()
             future.add_done_callback(self._drop)
             self._waiting[future] = make
+            self._unsettled.add(future)
             self._changed.notify()
         return future
 
     def close(self) -> None:
+        """Cancel all work, from any thread. What is running finishes unheeded."""
         with self._changed:
             self._is_closed = True
+            for future in self._unsettled:
+                future.get_loop().call_soon_threadsafe(future.cancel)
             self._changed.notify_all()
 
     def _drop(self, future: asyncio.Future[bytes]) -> None:
         with self._changed:
             self._waiting.pop(future, None)
+            self._unsettled.discard(future)
 
     def _work(self) -> None:
         while self._run_one():

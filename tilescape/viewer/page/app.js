@@ -28,8 +28,6 @@ const STALE_MILLISECONDS = 100;
 export class App {
   /** @type {Pixel | undefined} */
   #pointer;
-  #isStale = true;
-  #isUrgent = true;
   #isScheduled = false;
   #isResting = true;
   #restTimer = 0;
@@ -44,7 +42,7 @@ export class App {
   constructor(state, world, scene) {
     this.state = state;
     this.scene = scene;
-    this.display = new Display(world, () => this.#redraw(false));
+    this.display = new Display(world, () => this.#arrived());
     this.settings = settingsIn(location.hash, usualSettings(world));
     this.marks = new Marks(
       () => this.display.land.world.subject,
@@ -66,7 +64,7 @@ export class App {
     };
     window.onhashchange = () =>
       this.change(settingsIn(location.hash, usualSettings(this.display.land.world)));
-    new ResizeObserver(() => this.#redraw(true)).observe(element("stage", HTMLElement));
+    new ResizeObserver(() => this.#schedule()).observe(element("stage", HTMLElement));
     this.change({});
   }
 
@@ -91,7 +89,7 @@ export class App {
   change(changes) {
     Object.assign(this.settings, changes, this.scene ? {} : { mode: "map" });
     showSettings(this.settings, !!this.scene);
-    this.#moved();
+    this.#stir();
   }
 
   get #view() {
@@ -115,12 +113,12 @@ export class App {
         const drag = dragOf(settings, this.#view, start, isSliding);
         return (right, down) => {
           drag(right, down);
-          this.#moved();
+          this.#stir();
         };
       },
       zoom: (point, share) => {
         zoom(settings, this.#view, point, share);
-        this.#moved();
+        this.#stir();
       },
       click: (point) => marks.tool === "points" && marks.mark(this.#view.pick(...point), false),
       doubleClick: (point) => marks.tool || this.#approach(point),
@@ -171,11 +169,6 @@ export class App {
     if (mode === "walk" && before !== "walk") this.#goTo(middle ?? this.#lens.eye, 0);
   }
 
-  #moved() {
-    this.#stir();
-    this.#redraw(true);
-  }
-
   #stir() {
     this.#isResting = false;
     clearTimeout(this.#restTimer);
@@ -186,13 +179,10 @@ export class App {
     this.#schedule();
   }
 
-  /** @param {boolean} isUrgent Whether the user is waiting to see the effect of an action. */
-  #redraw(isUrgent) {
-    this.#isStale = true;
-    this.#isUrgent ||= isUrgent;
-    this.#schedule();
+  #arrived() {
     // The next requests need not wait for a frame.
-    if (!isUrgent) this.#compose();
+    this.#compose();
+    this.#schedule();
   }
 
   #schedule() {
@@ -217,7 +207,7 @@ export class App {
     this.#isScheduled = false;
     if (steps) {
       travel(settings, this.#view, steps);
-      this.#moved();
+      this.#stir();
     }
     if (scene?.isDrawing) return this.#schedule();
     if (times.frame)
@@ -227,16 +217,16 @@ export class App {
     const isLoading = display.loader.outstanding > 0;
     showState(this.state, display.land.world, display.loader.damage);
     this.marks.draw(shot.view);
-    const hasLand = display.land.patches.length > 0;
-    if (hasLand && this.#isStale && (this.#isUrgent || !isLoading || now > times.idle)) {
+    const change = display.changeIn(shot, scene);
+    if (change === "view" || (change && (!isLoading || now > times.idle))) {
       display.draw(shot, scene);
-      [this.#isStale, this.#isUrgent, times.frame] = [false, false, now];
+      times.frame = now;
       return this.#schedule();
     }
-    if (this.#isStale) setTimeout(() => this.#schedule(), STALE_MILLISECONDS);
+    if (change) setTimeout(() => this.#schedule(), STALE_MILLISECONDS);
     const hash = hashOf(settings, display.land.world);
     if (this.#isResting && hash !== location.hash) history.replaceState(null, "", hash);
-    document.body.ariaBusy = `${isLoading || this.#isStale || !this.#isResting || !!this.state.isWorking}`;
+    document.body.ariaBusy = `${isLoading || !this.#isResting || !!this.state.isWorking}`;
   }
 }
 

@@ -33,6 +33,8 @@ export class Display {
   #drape;
   /** @type {[string, {low: number, high: number}] | undefined} What a user typed for a layer. */
   #range;
+  /** @type {Record<"view" | "tiles", unknown[]>} All that decided the last frame. */
+  #drawn = { view: [], tiles: [] };
 
   /**
    * @param {import("./data/world.js").World} world
@@ -93,10 +95,44 @@ export class Display {
   }
 
   /**
+   * Say what would make a frame differ from the last: the view itself, or only its tiles.
+   * @param {Shot} shot
+   * @param {import("./gl/scene.js").Scene | undefined} scene
+   */
+  changeIn(shot, scene) {
+    if (!this.land.patches.length) return undefined;
+    const now = this.#inputsOf(shot, scene);
+    return /** @type {const} */ (["view", "tiles"]).find((key) => {
+      const before = this.#drawn[key];
+      return now[key].length !== before.length || now[key].some((one, n) => one !== before[n]);
+    });
+  }
+
+  /**
+   * @param {Shot} shot
+   * @param {import("./gl/scene.js").Scene | undefined} scene
+   */
+  #inputsOf({ view, settings, drapes, stands }, scene) {
+    const patches = [...this.land.patches, ...this.overview.patches];
+    // The ground sets a walker's height, so that counts as a change of the tiles.
+    const camera = { ...settings.camera, z: settings.mode === "walk" ? 0 : settings.camera.z };
+    const shown = [{ ...settings, camera }, view.land.world.look, view.width, view.height];
+    return {
+      view: [scene, devicePixelRatio, JSON.stringify(shown)],
+      tiles: [
+        ...patches.map(({ tile, isDamaged }) => isDamaged || tile.ground),
+        ...drapes.values(),
+        ...stands.map(({ trees }) => trees),
+      ],
+    };
+  }
+
+  /**
    * @param {Shot} shot
    * @param {import("./gl/scene.js").Scene | undefined} scene
    */
   draw(shot, scene) {
+    this.#drawn = this.#inputsOf(shot, scene);
     const { view, settings, drapes } = shot;
     canvases.scene.hidden = canvases.inset.hidden = view instanceof Plan;
     canvases.map.hidden = !(view instanceof Plan);
