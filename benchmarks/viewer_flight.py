@@ -19,8 +19,8 @@ from tests.viewer.browsing import Tab, chromium
 from tilescape.exporting.site.packing import TILE
 
 # What is fetched does not depend on what is drawn, and drawing in software is slow.
-_NO_DRAWING = """for (const name of ["clear", "drawArrays", "drawElements", "drawElementsInstanced"])
-  WebGL2RenderingContext.prototype[name] = () => {};"""
+_NO_DRAWING = """for (const key of ["clear", "drawArrays", "drawElements", "drawElementsInstanced"])
+  WebGL2RenderingContext.prototype[key] = () => {};"""
 _WINDOWS = (1280, 720), (3840, 2160)
 # The page asks for as many tiles at once.
 _REQUESTS = 5

@@ -163,10 +163,8 @@ def test_a_walker_stands_on_refined_ground_among_trees(new_tab, hills, tmp_path,
         fine = ts.refine(next(tmp_path.glob("tilescape-*")), 4).compute()
         ground = np.fmax(fine.height, fine.water_surface).interp(x=x, y=y)
         assert tab.numbers("at") == pytest.approx([x, y, float(ground) + 1.7], rel=0, abs=0.4)
-        tab.page.screenshot(path="/tmp/scratch/viewer/w.png")
-        # Above the horizon there would only be sky.
-        _, green, blue = np.moveaxis(tab.hide_controls().pixels()[:40], -1, 0)
-        assert 0.1 < (green > blue).mean() < 0.95
+        # Only trees are dark against the sky.
+        assert 0.05 < (tab.hide_controls().pixels()[:60, :, 2] < 110).mean() < 0.95
         assert tab.readout(100, 148)["refined to"] == "7.5 m"
         text = tab.copied("Copy render")
         assert "--above-ground" in text
@@ -257,18 +255,16 @@ def test_an_edit_arrives_and_a_mistake_shows_over_the_last_good_land(new_tab, tm
 
 
 def test_a_damaged_tile_is_shown_as_damaged(tab, tmp_path):
-    ts.bake(
-        ts.load("hills", ["world.size=[640, 64]", "world.cell_size=10"]), tmp_path / "w", tile=64
-    )
-    (tmp_path / "w/height/c/0/9").write_bytes(b"junk")
-    with ts.view(tmp_path / "w") as viewer, leaving(tab):
-        for mode in "fly", "map":
-            tab.open(viewer.url, mode=mode, detail=2, at=(3200, -320, 5400), facing=(0, -90))
-            assert "is damaged: c/0/9" in tab.page.text_content("#problem")
-            red, green, _ = np.moveaxis(tab.hide_controls().pixels(), -1, 0)
-            assert (red > green + 80)[145:155, 365:380].all()
-            assert not (red > green + 80)[:, :190].any()
-        assert tab.readout(370, 150)["height"] == "damaged"
+    store = tmp_path / "w.zarr"
+    ts.bake(ts.load("hills", ["world.size=[1280, 64]", "world.cell_size=10"]), store, tile=64)
+    (store / "height/c/0/19").write_bytes(b"junk")
+    with ts.view(store) as viewer, leaving(tab):
+        for mode, x, is_damaged in ("fly", 900, False), ("fly", 12400, True), ("map", 12400, True):
+            tab.open(viewer.url, mode=mode, at=(x, -320, 1500), facing=(0, -90), map=(x, -200, 4))
+            assert ("is damaged: c/0/19" in tab.page.text_content("#problem")) == is_damaged
+            red, green, _ = np.moveaxis(tab.hide_controls().pixels()[140:160, 120:160], -1, 0)
+            assert ((red > green + 80) == is_damaged).all()
+        assert tab.readout(200, 150)["height"] == "damaged"
     tab.complaints = [text for text in tab.complaints if "status of 500" not in text]
 
 
