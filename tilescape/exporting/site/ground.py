@@ -39,8 +39,9 @@ class _Pages(Cache):
         self._blocks = Cache(_BLOCKS << 20)
 
     def get_or_make(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        is_block = isinstance(key, tuple) and key[0] == COMPUTED
-        return (self._blocks if is_block else super()).get_or_make(key, make)
+        if isinstance(key, tuple) and key[0] == COMPUTED:
+            return self._blocks.get_or_make(key, make)
+        return super().get_or_make(key, make)
 
 
 class DrawnLand:
