@@ -60,7 +60,7 @@ def test_a_colour_may_be_written_in_any_usual_way(written):
         (step(drop=["rocks"]), "drop: no material is named 'rocks'; did you mean 'rock'"),
         (step(drop=list(DEFAULTS)), "every material is dropped"),
         (step(), "give materials, drop or both"),
-        (step(*(own(f"m{n}") for n in range(13))), "13 materials of your own and 20 defaults"),
+        (step(*(own(f"m{n}") for n in range(11))), "11 materials of your own and 22 defaults"),
     ],
 )
 def test_a_mistake_is_named(keys, message):

@@ -179,3 +179,11 @@ def test_a_user_chooses_kinds_and_sizes():
     assert scatter.kind_names == ("oak", "ash")
     assert points.kind.mean() == pytest.approx(1 / 3, abs=0.01)
     assert (points.size.min(), points.size.max()) == pytest.approx((2, 3), abs=0.002)
+
+
+def test_a_points_size_turn_and_chance_of_being_kept_are_independent():
+    for density in 1.0, 0.2:
+        points = scattered(Scatter(size_range=(1, 2), kinds=("a", "b")), forest=density)
+        shares = np.array([points.size - 1, points.turn / 360, points.kind])
+        np.testing.assert_allclose(shares.mean(axis=1), 0.5, atol=0.02)
+        np.testing.assert_allclose(np.corrcoef(shares), np.eye(3), atol=0.04)

@@ -1,6 +1,7 @@
 """The colour map, and that it, the weights and the pictures show the same materials."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 from hypothesis import given
@@ -13,6 +14,9 @@ from tests.exporting.worlds import bake, mountains, png
 from tests.helpers import PLACE, land
 from tilescape.core.grid import Window
 from tilescape.exporting.level_reader import level_readers
+from tilescape.pictures.session import RenderSession
+from tilescape.rendering.cache import Cache
+from tilescape.rendering.cover_weights import MaterialMap
 from tilescape.storage.finished import FinishedStore
 
 PATCH = ts.Shape(polygon=[(501500, 4798500), (503500, 4798000), (502000, 4796500)])
@@ -20,6 +24,7 @@ MAGENTA = ts.GroundMaterials(
     materials=[ts.GroundMaterial(name="paint", colour="#ff00ff", field=PATCH)]
 )
 PLANTS = ["dry_grass", "grass", "tundra", "forest_floor"]
+FLOORS = ["forest_floor", "conifer_floor", "tropical_floor"]
 ROWS, COLUMNS = np.indices((48, 48))
 
 
@@ -143,6 +148,81 @@ def test_woods_are_where_the_forest_is_however_steep_or_high(palette):
 def test_the_climate_colours_open_ground(rain, temperature, most):
     found = flat(precipitation=rain, temperature=temperature, forest=0).terrain.materials()
     assert sum(found[name].mean() for name in most) > 0.5
+
+
+def test_belts_and_the_sizes_of_trees_follow_the_tree_line(tmp_path):
+    found = []
+    for line in -1, -9, ts.Add(inputs=[2.0, 3.0]):
+        degrees = 5 if isinstance(line, ts.Add) else line
+        world = flat(precipitation=2500, temperature=degrees + 6 - COLUMNS / 2)
+        world = world.terrain.apply(ts.Biomes(tree_line=line, woodland=1.0)).compute()
+        shares = world.terrain.materials()
+        ts.export(world, tmp_path / "t.csv", "scatter", spacing=15)
+        size = pd.read_csv(tmp_path / "t.csv").query("kind == 'shrub'")["size"].mean()
+        found.append([*(shares[name].mean() for name in ("tundra", "scree", "snow")), size])
+        assert ("tree_line" in world) == (line != -1)
+    assert np.min(found) > 0.03
+    np.testing.assert_allclose(found[1:], [found[0]] * 2, rtol=0.1)
+    assert (world.terrain.apply(ts.Biomes()).tree_line == -1).all()
+
+
+@pytest.mark.parametrize("temperature", [0, 5, 12, 19, 26])
+def test_woods_have_the_floors_of_their_trees(temperature, tmp_path):
+    world = flat(precipitation=2000, temperature=temperature, forest=0.8)
+    kinds = ts.export(world, tmp_path / "t.csv", "scatter", spacing=15)["kinds"]
+    counts = np.array([kinds[name] for name in ("broadleaf", "conifer", "tropical")])
+    floors = world.terrain.materials()[FLOORS].to_array().values
+    np.testing.assert_allclose(floors.sum(0), 0.8, atol=1e-5)
+    np.testing.assert_allclose(floors.mean((1, 2)) / 0.8, counts / counts.sum(), atol=0.04)
+
+
+def test_a_change_to_the_forest_floor_holds_for_all_woods():
+    step = ts.GroundMaterials(materials=[{"name": "forest_floor", "add": -0.3}])
+    found = flat(precipitation=900, temperature=2, forest=1).terrain.apply(step).terrain.materials()
+    assert set(FLOORS) & set(found) == {"forest_floor"}
+    np.testing.assert_allclose(found.forest_floor, 0.7, atol=1e-4)
+
+
+@pytest.mark.parametrize(("under", "left"), [(None, 0.0), ("forest_floor", 1.0)])
+def test_trees_give_way_to_a_material_that_lies_on_the_woods(under, left, tmp_path):
+    own = {"name": "lawn", "colour": "lime", "field": np.float32(COLUMNS >= 24), "under": under}
+    steps = [ts.Set(layer="forest", value=1.0), ts.GroundMaterials(materials=[own])]
+    recipe = ts.Recipe(world=ts.World(size=(48, 48)), source=ts.Fbm(), steps=steps)
+    world, found = ts.bake(recipe, tmp_path / "w.zarr"), []
+    for one in world[["height", "forest"]], world, world.assign(height=world.height + 0):
+        ts.export(one, tmp_path / "t.csv", "scatter", spacing=15)
+        found.append(pd.read_csv(tmp_path / "t.csv"))
+    (before, after, lazy), west, east = found, float(world.x[23]), float(world.x[24])
+    np.testing.assert_array_equal(after[after.x < west], before[before.x < west])
+    np.testing.assert_array_equal(lazy, after)
+    assert (after.x > east).sum() == left * (before.x > east).sum()
+
+    session = RenderSession.of_store(FinishedStore.open(tmp_path / "w.zarr"))
+    (forest,) = session.lineage.forests([], session.mapped_land())
+    drawn = np.hstack(list(forest.trees_in(forest.grid.whole.bounds, 15.0, Cache(1 << 24))))
+    np.testing.assert_allclose(np.sort(drawn[0]), np.sort(after.x))
+
+
+def test_a_climate_colours_the_refined_window_that_alone_has_it(painted, tmp_path):
+    steps = [ts.Set(layer="temperature", value=25.0), ts.Set(layer="precipitation", value=50.0)]
+    recipe = {"source": {"kind": "refine", "path": painted.store, "factor": 2}, "steps": steps}
+    found = ts.bake(recipe, tmp_path / "w.zarr", window=(440, 100, 64, 64)).terrain.materials()
+    assert found[PLANTS].to_array().max() < 0.05
+    assert (found.dry_ground + found.soil + found.stony_ground).mean() > 0.4
+
+    session = RenderSession.of_store(FinishedStore.open(tmp_path / "w.zarr"))
+    ground = MaterialMap(session.mapped_land(), ts.View())
+    ground.land.subject = ground.land.subject._replace(grid=ground.land.grid)
+    around = ground.weights(Window(ground.land.grid, 200, 30, 70, 70))
+    around = dict(
+        zip((one.name for one in ground.materials), np.moveaxis(around, -1, 0), strict=True)
+    )
+    parent = ts.open(painted.store).terrain.materials()
+    parent = parent.isel(y=slice(30, 100), x=slice(200, 270))
+    assert parent.snow[20:52, 20].min() == 0
+    assert (around["snow"] <= parent.snow + 0.3).all()
+    for name in PLANTS:
+        np.testing.assert_allclose(around[name][:10], parent[name][:10], atol=1e-6)
 
 
 def test_climates_pass_into_one_another_with_no_edge(tmp_path):

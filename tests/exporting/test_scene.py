@@ -11,7 +11,8 @@ from scipy import ndimage
 import tilescape as ts
 from tests.exporting.landscapes import LANDS, MAPS, TILES, bits, godot_map, painted
 from tests.exporting.worlds import Baked, assert_within, contents, obj, png, trees
-from tilescape.exporting import engine_maps, engine_trees, scene
+from tests.helpers import land
+from tilescape.exporting import engine_maps, engine_trees, scene, surfaces
 from tilescape.exporting.level_reader import level_readers
 from tilescape.recipes.export_options import PARTS
 from tilescape.storage.finished import FinishedStore
@@ -124,7 +125,7 @@ def test_the_padding_of_a_torus_has_the_far_sides_trees(tmp_path):
 
 
 def test_still_water_covers_just_what_lies_under_it(living, tmp_path):
-    living.export(tmp_path, "blender", window=WINDOW)
+    living.export(tmp_path, "blender", window=WINDOW, min_cells=1)
     heights, depths = living.read()[PART], living.read("lake_depth")[PART]
     is_sea = (living.read("flow_direction")[PART] == 247) & (heights < -0.01)
     assert (heights[depths > 0] < 0).any()
@@ -139,6 +140,33 @@ def test_still_water_covers_just_what_lies_under_it(living, tmp_path):
         assert not is_covered[~ndimage.binary_dilation(is_wet, np.ones((3, 3)), 2)].any()
         assert abs(vertices[:, 1, None] - np.unique(level[is_wet])).min(axis=1).max() < 0.002
     assert len(obj(tmp_path / "sea.obj")[1]) < is_sea.sum() / 5
+
+
+@pytest.mark.parametrize("min_cells", [1, 4, 9])
+def test_the_mesh_of_lakes_has_those_of_the_geojson(tmp_path, monkeypatch, min_cells):
+    monkeypatch.setattr(surfaces, "_BLOCK", 16)
+    pits = np.pad(np.random.default_rng(1).random((36, 36)) < 0.2, 2)
+    world = land(10.0 - pits).terrain.apply(ts.Hydrology())
+    manifest = ts.export(world, tmp_path, "blender", min_cells=min_cells, without=["materials"])
+    lakes = shapely.from_geojson((tmp_path / "lakes.geojson").read_text())
+    (west, north), (x, y) = manifest["first_cell"], np.meshgrid(world.x, world.y)
+    is_wet = shapely.contains_xy(shapely.union_all(lakes.geoms), x, y)
+    is_covered = shapely.contains_xy(shapes(tmp_path / "lakes.obj")[0], x - west, north - y)
+    assert is_wet.any()
+    np.testing.assert_array_equal(is_covered[pits], is_wet[pits])
+    assert (is_wet == pits).all() == (min_cells == 1)
+
+
+def test_a_bed_that_refining_leaves_dry_has_no_ribbon(living, tmp_path):
+    for runoff in 0.01, 20.0:
+        source = {"kind": "refine", "path": living.store, "factor": 2, "runoff": runoff}
+        source["stream_area"] = 8000.0
+        ts.bake({"source": source}, tmp_path / "w.zarr", overwrite=True)
+        found = ts.export(tmp_path / "w.zarr", tmp_path / "out", "blender", river_area=8000)[
+            "scene"
+        ]
+        assert found["features"]["rivers"] > 0
+        assert (tmp_path / "out/rivers.obj").exists() == (runoff > 1)
 
 
 @pytest.mark.parametrize("name", ["rivers", "roads"])

@@ -46,6 +46,8 @@ class Biome(IntEnum):
 _LEGEND = ", ".join(f"{one.value} {one.name.lower().replace('_', ' ')}" for one in Biome)
 BIOME = Layer("biome", "1", f"what grows: {_LEGEND}", "uint8", "first")
 FOREST = Layer("forest", "1", "density of trees, from 0 to 1")
+TREE_LINE = Layer("tree_line", "degC", "temperature at which forest ends")
+USUAL_TREE_LINE = -1.0
 
 # Kernels take plain numbers.
 (_WATER, _ICE, _BARREN, _TUNDRA, _CONIFER, _BROADLEAF, _RAIN_FOREST) = range(1, 8)
@@ -65,8 +67,9 @@ class Biomes(Local):
     woodland: Annotated[float | Source, Varies(0, 1)] = 0.65
     """About the share of the land that could bear forest which does. The rest is clearings, mostly
     on level ground. At 0 there are no trees."""
-    tree_line: Annotated[float | Source, Varies(-50, 50)] = -1.0
-    """The temperature at which forest ends, in degrees Celsius."""
+    tree_line: Annotated[float | Source, Varies(-50, 50)] = USUAL_TREE_LINE
+    """The temperature at which forest ends, in degrees Celsius. Any other than the default becomes
+    the layer `tree_line`, which materials and the sizes of trees follow."""
     soil: Annotated[float | Source, Varies(0, 1)] = 1.0
     """Scales the soil that the slopes hold. At 0 the ground is barren."""
     river_woods: float = Field(90.0, ge=0, le=1e5)
@@ -75,13 +78,20 @@ class Biomes(Local):
     """The size of a usual clearing or copse, in metres."""
     seed: int = 0
     """Is combined with the world's seed, to place them."""
+    _has_line: bool = False
 
     def following(self, layers: Mapping[str, Layer]) -> Self:
         if missing := [one.name for one in (TEMPERATURE, PRECIPITATION) if one.name not in layers]:
             raise InputError(
                 f"biomes needs the layer '{missing[0]}': add a `climate` step before it"
             )
-        return self
+        step = self.model_copy()
+        step._has_line = TREE_LINE.name in layers
+        return step
+
+    def writes(self) -> tuple[Layer, ...]:
+        has_line = self._has_line or self.tree_line != USUAL_TREE_LINE
+        return (*self.layers, TREE_LINE) if has_line else self.layers
 
     def halo(self, grid: Grid) -> int:
         return habitat.halo(grid, self.river_woods)
@@ -105,7 +115,10 @@ class Biomes(Local):
             clearings=noise(7900, 8.0, 0.6, 9, 0.2),
             vigour=noise(7901, 1.0, 0.6, 7, 0.3),
         )
-        return list(_grown(setting, habitat.land_of(window, patch, self.river_woods)))
+        made = list(_grown(setting, habitat.land_of(window, patch, self.river_woods)))
+        if TREE_LINE in self.writes():
+            made.append(np.broadcast_to(setting.tree_line, window.shape).copy())
+        return made
 
 
 class _Setting(NamedTuple):

@@ -78,6 +78,8 @@ class Scatter:
     """The edges of the wrapped world of which the land is a window, if it is one."""
     water_level: float | None = None
     """The height of a sea that the layers may not know of."""
+    clearings: tuple[str, ...] = ()
+    """Layers from 0 to 1 that each take that share of the trees away."""
 
     @property
     def kind_names(self) -> tuple[str, ...]:
@@ -88,7 +90,8 @@ class Scatter:
     @property
     def layers(self) -> set[str]:
         """The layers that it reads, if the world has them."""
-        return {self.layer, *GROUND_LAYERS, *TREE_LAYERS * (self.layer == FOREST.name)}
+        of_trees = (*TREE_LAYERS, *self.clearings) * (self.layer == FOREST.name)
+        return {self.layer, *GROUND_LAYERS, *of_trees}
 
     @property
     def decimals(self) -> int:
@@ -131,6 +134,8 @@ class Scatter:
         x, y, bits = self._candidates(cells, block)
         spots = _Spots.of(cells, x, y)
         density = np.clip(np.nan_to_num(density.astype(np.float32)), 0, 1)
+        for name in self.clearings * (self.layer == FOREST.name):
+            density *= 1 - np.clip(np.nan_to_num(_around(readers, name, cells)), 0, 1)
         chance = spots.blend(density) * (spots.own(density) > 0)
         kept = np.flatnonzero(spots.inside & (draws(bits, 0) < chance))
         x, y, bits, chance, spots = x[kept], y[kept], bits[kept], chance[kept], spots.only(kept)

@@ -58,7 +58,7 @@ class Colouring:
     @property
     def belts(self) -> list[float] | None:
         """The low and the high end of the belts of materials, unless a climate gives them."""
-        lowest, relief, _ = self.map.ground.belts
+        lowest, relief, *_ = self.map.ground.belts
         return None if self.map.ground.climatic else [lowest, lowest + relief]
 
     def halo(self, grid: Grid) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from tilescape.formats.writers.bands import Codec, Pixels, quantised
 from tilescape.formats.writers.engine import Engine
 from tilescape.formats.writers.godot import control_map
 from tilescape.formats.writers.png import Png
+from tilescape.kernels.jit import kernel
 
 # All maps are made of one piece of a band before the next, while its layers are still cached.
 _WIDEST_PIECE = 1024
@@ -117,6 +118,7 @@ class _Band:
     of: TileMaps
     vertices: Window
     """Where the engine paints cells, the last row and column are only there as their corners."""
+    _cell_weights: dict[Window, Floats] = field(default_factory=dict)
 
     def heights(self) -> Pixels:
         return self.of.scale(self._own(self._values))
@@ -140,7 +142,8 @@ class _Band:
         return control_map(self._materials if "materials" in self.of.parts else plain, self._holes)
 
     def colours(self) -> Pixels:
-        colours = self._blended(self.of.sampler.reader.colours)
+        mixed = self.of.sampler.reader.colouring.map.mixed
+        colours = self._blended(lambda cells: mixed(self._material_weights(cells)))
         # Terrain3D adds the alpha, less a half, to the roughness.
         return np.insert(colours, 3, 128, axis=-1) if self.of.engine.has_control_map else colours
 
@@ -184,14 +187,16 @@ class _Band:
 
     @cached_property
     def _materials(self) -> Floats:
-        return self._shares(self.of.sampler.reader.material_weights)
+        return self._shares(self._material_weights)
+
+    def _material_weights(self, cells: Window) -> Floats:
+        if cells not in self._cell_weights:
+            self._cell_weights[cells] = self.of.sampler.reader.material_weights(cells)
+        return self._cell_weights[cells]
 
     @cached_property
     def _material_bytes(self) -> Pixels:
-        # Rounding the running total makes the bytes sum to exactly 255.
-        totals = self._materials.cumsum(axis=-1)
-        totals *= 255 / np.maximum(totals[..., -1:], 1e-30)
-        return np.diff(np.rint(totals).astype(np.uint8), prepend=np.uint8(0))
+        return _bytes_of(np.ascontiguousarray(self._materials))
 
     def _shares(self, read: Callable[[Window], Floats]) -> Floats:
         shares = self._painted(np.maximum(self.of.sampler.sample(read, self.vertices), 0))
@@ -212,3 +217,16 @@ class _Band:
             return values
         rows = values[:-1] + values[1:]
         return (rows[:, :-1] + rows[:, 1:]) / 4
+
+
+@kernel
+def _bytes_of(shares: Floats) -> Pixels:
+    """Round each pixel's running total, so that its bytes sum to exactly 255."""
+    parts = np.empty(shares.shape, np.uint8)
+    for j, i in np.ndindex(shares.shape[:2]):
+        scale, total, before = 255 / max(shares[j, i].sum(), 1e-30), 0.0, 0
+        for n in range(shares.shape[2]):
+            total += shares[j, i, n]
+            upto = int(total * scale + 0.5)
+            parts[j, i, n], before = upto - before, upto
+    return parts

@@ -148,7 +148,11 @@ class VertexSampler:
 
         if cells.ndim == 2:
             return resampled(cells)
-        return np.stack([resampled(plane) for plane in np.moveaxis(cells, -1, 0)], axis=-1)
+        planes = np.zeros((cells.shape[2], len(rows), len(columns)), np.float32)
+        # Most materials are absent from any one place.
+        for n in np.flatnonzero(cells.any(axis=0).any(axis=0)):
+            planes[n] = resampled(cells[..., n])
+        return np.moveaxis(planes, 0, -1)
 
     def read_padded(self, read: Read, window: Window) -> Pixels:
         """Read some cells, which may lie beyond the world."""

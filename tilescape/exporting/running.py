@@ -6,11 +6,13 @@ import hashlib
 import json
 import logging
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from tilescape.analysis.surface import Surface
 from tilescape.core.layer import HEIGHT, Layer
 from tilescape.core.progress import Report
+from tilescape.ecology.materials.definitions import clearings_in
 from tilescape.exporting import rasters
 from tilescape.exporting.checking import check_export, destination_of, window_of
 from tilescape.exporting.colour import write_colour
@@ -57,7 +59,7 @@ _WRITERS: dict[str, Callable[[ExportJob], dict[str, Any]]] = {
 def layers_read(export: Export, present: Iterable[Layer]) -> set[str]:
     """Return the layers that an export reads, if the world has them."""
     if export.format == "scatter":
-        return scatter_of(export).layers
+        return replace(scatter_of(export), clearings=clearings_in(present)).layers
     if export.format == "site":
         return {layer.name for layer in present}
     if export.format in NEEDS:

@@ -12,6 +12,7 @@ import numpy as np
 
 from tilescape.core.grid import Bounds, Window
 from tilescape.ecology.biomes import FOREST
+from tilescape.ecology.materials.definitions import clearings_in
 from tilescape.ecology.scatter import Blocks, Points, Readers, Scatter
 from tilescape.ecology.scatter_kinds import TREE_SPACING
 from tilescape.errors import InputError
@@ -37,9 +38,10 @@ def scatter_of(export: Export) -> Scatter:
 
 
 def fitted(scatter: Scatter, reader: LevelReader) -> Scatter:
-    """Return a scatter that knows how a store's world wraps, and the sea of its view."""
+    """Return a scatter that knows how a store's world wraps, its view's sea and its materials."""
     store, view = reader.colouring.store, reader.colouring.recipe.get("view", {})
-    return replace(scatter, torus=store.torus, water_level=view.get("water_level"))
+    clearings, sea = clearings_in(x.layer for x in reader.stored.values()), view.get("water_level")
+    return replace(scatter, torus=store.torus, water_level=sea, clearings=clearings)
 
 
 def write_scatter(job: ExportJob) -> dict[str, Any]:

@@ -135,7 +135,9 @@ class Scene:
 
     def _write_surfaces(self, lines: Mapping[str, int]) -> list[dict[str, Any]]:
         job, sea, written = self.job, self._sea_level, []
-        surfaces = Surfaces(self.sampler, self.extent, sea, sea == self._drained_to)
+        fine = round(self.sampler.reader.grid.cell_size / self._fine.window.grid.cell_size)
+        least = -(-job.export.min_cells // (fine * fine))
+        surfaces = Surfaces(self.sampler, self.extent, sea, sea == self._drained_to, least)
         if still := [name for name in ("sea", "lakes") if name in self.parts]:
             written += write_quads(job, "", still, surfaces.still_water(job, still))
         for name in "rivers", "roads":

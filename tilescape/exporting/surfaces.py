@@ -16,7 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tilescape.analysis.regions import labelled
 from tilescape.core.grid import Doubles, Window
+from tilescape.core.perimeters import perimeter
 from tilescape.exporting.fitting import VertexSampler
 from tilescape.exporting.job import ExportJob
 from tilescape.exporting.simplifying import Indices
@@ -27,6 +29,8 @@ from tilescape.hydrology.step import FLOW_DIRECTION, LAKE_DEPTH
 
 _BLOCK = 1024
 _LINES_A_TASK = 1000
+# In cells: a lake that reaches this far from a block is no puddle, however few its cells.
+_LONGEST_PUDDLE = 256
 # In metres. A lake's level is the sum of two float32 layers, so it is not quite even.
 _SAME_LEVEL, _LEAST_DEPTH = 0.002, 0.01
 # How far a ribbon keeps above the ground, in spacings of the vertices.
@@ -82,6 +86,8 @@ class Surfaces:
     sea_level: float | None
     drains_to_sea: bool
     """Whether any `hydrology` step had that sea. Only it knows the sea from a basin below it."""
+    min_cells: int
+    """Lakes of fewer of the sampled cells are left dry."""
 
     def still_water(self, job: ExportJob, names: Sequence[str]) -> Iterator[list[Quads]]:
         """Yield pieces of `sea` and of `lakes`, or of one of them."""
@@ -107,18 +113,28 @@ class Surfaces:
                 yield [quads]
 
     def _levels(self, cells: Window) -> Doubles:
-        """Return the ground, the top of any still water on it, and 1 at sea, over (y, x, 3)."""
+        """Return the ground, the top of any still water on it, and 0 at sea, over (y, x, 3)."""
         stored = self.sampler.reader.stored
         ground = level = self.sampler.reader.values(cells).astype(np.float64)
-        if (name := LAKE_DEPTH.name) in stored:
-            level = ground + np.fmax(stored[name](cells)[name], 0)
+        if LAKE_DEPTH.name in stored:
+            level = ground + self._lake_depths(cells)
         is_sea = np.zeros(cells.shape, bool)
         if self.sea_level is not None:
             is_sea = ground < self.sea_level
             if self.drains_to_sea and (name := FLOW_DIRECTION.name) in stored:
                 is_sea &= stored[name](cells)[name] == NO_LAND
             level = np.where(is_sea, self.sea_level, level)
-        return np.stack([ground, level, is_sea], axis=-1)
+        return np.stack([ground, level, ~is_sea], axis=-1)
+
+    def _lake_depths(self, cells: Window) -> Doubles:
+        """Return 0 in the puddles that the format `lakes` leaves out."""
+        around = cells.grown(min(self.min_cells, _LONGEST_PUDDLE))
+        around = around.overlap(cells.grid.whole) or around
+        depths = np.fmax(self.sampler.reader.stored[LAKE_DEPTH.name](around)[LAKE_DEPTH.name], 0)
+        lakes = labelled(depths > 0, True) + 1
+        is_kept = np.bincount(lakes.ravel()) >= self.min_cells
+        is_kept[perimeter(lakes)] = True
+        return (depths * is_kept[lakes])[cells.within(around)]
 
     def _still_water(self, cells: Window) -> dict[str, Quads]:
         """Cover each square between four cells in which one is under water.
@@ -126,9 +142,9 @@ class Surfaces:
         The water takes the lowest of their levels, so it ends in the shore and never hangs over it.
         """
         at = self.sampler.read_padded(self._levels, cells)
-        corners = np.stack([at[:-1, :-1], at[:-1, 1:], at[1:, :-1], at[1:, 1:]])
-        ground, level, _ = np.moveaxis(corners.min(axis=0), -1, 0)
-        is_sea = corners[..., 2].any(axis=0)
+        rows = np.minimum(at[:-1], at[1:])
+        ground, level, is_land = np.moveaxis(np.minimum(rows[:, :-1], rows[:, 1:]), -1, 0)
+        is_sea = is_land == 0
         level[is_sea] = self.sea_level
         is_wet = level - ground > _LEAST_DEPTH
         return {
@@ -168,6 +184,7 @@ class Surfaces:
         if ends_at_lakes:
             is_open = ~self._is_in_still_water(middles)
             is_start &= is_open | np.roll(is_open, -1)
+            is_start &= np.repeat([one["properties"]["depth"] > 0 for one in features], counts)
             up = np.where(is_open, up, z)
         corners = 2 * np.flatnonzero(is_start)[:, None] + (0, 1, 3, 2)
         used, corners = np.unique(corners, return_inverse=True)

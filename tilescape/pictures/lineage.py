@@ -13,6 +13,7 @@ from tilescape.core.grid import Bounds, Grid
 from tilescape.core.layer import Layer
 from tilescape.core.model import checked
 from tilescape.core.world import World
+from tilescape.ecology.materials.definitions import clearings_in
 from tilescape.errors import InputError
 from tilescape.recipes.catalogue import SOURCES
 from tilescape.refining.cells import LAYERS
@@ -105,7 +106,7 @@ class Lineage:
         """Return the stored lands that have trees, oldest first."""
         toruses = *(source.parent.torus for source in self.sources), self.torus
         return [
-            Forest(land.grid, land.readers(), torus)
+            Forest(land.grid, land.readers(), torus, clearings_in(land.layers))
             for land, torus in zip([*parents, own], toruses, strict=True)
             if isinstance(land, BakedHeightfield) and planted_by(land.readers())
         ]

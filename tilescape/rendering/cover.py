@@ -73,11 +73,20 @@ class Works(NamedTuple):
     bridge: float
 
 
-class Life(NamedTuple):
-    forest: float
+class Weather(NamedTuple):
+    share: float
+    """How much of the ground is from a land with a climate. The others are multiplied by it."""
     warmth: float
     humidity: float
     """A half where as much rain falls as could evaporate."""
+
+
+class Life(NamedTuple):
+    share: float
+    """How much of the ground is from a land with the layer `forest`."""
+    forest: float
+    tree_kind: float
+    """0 for conifers, a half for broadleaf and 1 for tropical trees, times the weather's share."""
 
 
 class Beds(NamedTuple):
@@ -96,6 +105,7 @@ class Cover(NamedTuple):
     blanket: Blanket
     refined: Refined
     works: Works
+    weather: Weather
     life: Life
     beds: Beds
 
@@ -160,8 +170,9 @@ def _on_level(pyramid: CoverPyramid, level: int, east: float, south: float) -> C
         Blanket(*_three_channels(channels, 9, dx, dy)),
         Refined(*_three_channels(channels, 12, dx, dy)),
         Works(*_three_channels(channels, 15, dx, dy)),
-        Life(*_three_channels(channels, 18, dx, dy)),
-        Beds(*_three_channels(channels, 21, dx, dy)),
+        Weather(*_three_channels(channels, 18, dx, dy)),
+        Life(*_three_channels(channels, 21, dx, dy)),
+        Beds(*_three_channels(channels, 24, dx, dy)),
     )
 
 
@@ -203,6 +214,7 @@ def cover_at(pyramid: CoverPyramid, east: float, south: float, footprint: float)
         Blanket(*mix(near.blanket, far.blanket, share)),
         Refined(*mix(near.refined, far.refined, share)),
         Works(*mix(near.works, far.works, share)),
+        Weather(*mix(near.weather, far.weather, share)),
         Life(*mix(near.life, far.life, share)),
         Beds(*mix(near.beds, far.beds, share)),
     )

@@ -9,8 +9,9 @@ from tilescape.analysis.bounds import ABOVE_GROUND, surface_of
 from tilescape.analysis.surface import Surface
 from tilescape.core.grid import Floats
 from tilescape.core.layer import HEIGHT, TAG, Layer, Patch
-from tilescape.ecology.biomes import BIOME, FOREST, Biome
+from tilescape.ecology.biomes import BIOME, FOREST, TREE_LINE, USUAL_TREE_LINE, Biome
 from tilescape.ecology.materials.definitions import definitions_in, is_material
+from tilescape.ecology.scatter_kinds import tree_shares
 from tilescape.ecology.water_balance import PRECIPITATION, TEMPERATURE, evaporative_demand
 from tilescape.erosion.geology import SILT, TALUS
 from tilescape.erosion.hydraulic import DEPOSIT, WATER, WEAR
@@ -28,7 +29,7 @@ DRAWN_LAYERS = (
     *(HEIGHT, LAKE_DEPTH, RIVER, DRAINAGE_AREA, WATER, ICE),
     *(TALUS, SILT, WEAR, DEPOSIT, DUNE, *MASKS),
     *(WATER_DEPTH, BARE_ROCK, LOOSE_ROCK, *WORKS),
-    *(*CLIMATE, BIOME, FOREST),
+    *(*CLIMATE, BIOME, FOREST, TREE_LINE),
 )
 """The layers that a picture uses, where the land has them, besides those of materials."""
 
@@ -36,8 +37,8 @@ SURFACE = "surface"
 """The name, among the channels, of the heights that rays meet."""
 HALF_DEPTH = 8.0
 """The metres of `water_depth` at which its channel reaches a half."""
-COLDEST, WARMEST = -28.0, 12.0
-"""The temperatures at which the channel `warmth` is 0 and 1. Beyond them nothing changes."""
+COLDEST, WARMEST = -27.0, 13.0
+"""The degrees above the tree line at which the channel `warmth` is 0 and 1."""
 
 # The thicknesses, in metres, at which the channels `ice` and `dune` reach a half.
 _HALF_ICE = 20.0
@@ -124,8 +125,15 @@ def _life(patch: Patch) -> Patch:
     channels: Patch = {}
     if all(layer.name in patch for layer in CLIMATE):
         rain, temperature = (_inner(patch[layer.name]) for layer in CLIMATE)
-        channels["warmth"] = (temperature - COLDEST) / (WARMEST - COLDEST)
+        line = _inner(patch[TREE_LINE.name]) if TREE_LINE.name in patch else USUAL_TREE_LINE
+        biome = _inner(patch[BIOME.name]) if BIOME.name in patch else np.zeros(rain.shape, np.uint8)
+        conifers, hot = tree_shares(temperature, biome)
+        channels["climatic"] = np.ones_like(rain)
+        channels["tree_kind"] = 0.5 + 0.5 * (hot - conifers)
+        channels["warmth"] = np.clip((temperature - line - COLDEST) / (WARMEST - COLDEST), 0, 1)
         channels["humidity"] = _saturating(rain / _demand(np.ascontiguousarray(temperature)), 1.0)
+    if FOREST.name in patch:
+        channels["forested"] = np.ones_like(_inner(patch[FOREST.name]))
     if BIOME.name in patch:
         channels["marsh"] = _blurred((patch[BIOME.name] == Biome.WETLAND).astype(np.float32))
     return channels

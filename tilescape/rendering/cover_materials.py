@@ -15,6 +15,7 @@ from tilescape.ecology.materials.colours import Bytes, bytes_of
 from tilescape.ecology.materials.definitions import (
     DEFAULTS,
     REPLACED,
+    WOODS_BY_CLIMATE,
     Definition,
     definitions_in,
     stacked,
@@ -87,7 +88,7 @@ def _absent(names: Collection[str], view: View, has_sea: bool, has_climate: bool
     names = {name for name in names if name != "water" or view.flowing_water}
     absent = {name for name, needed in _NEEDS.items() if not needed & names}
     if not has_climate:
-        absent |= _BARE if THEMES[view.palette].is_green else _PLANTS
+        absent |= {*WOODS_BY_CLIMATE, *(_BARE if THEMES[view.palette].is_green else _PLANTS)}
     absent -= {"forest_floor"} if "forest" in names else set()
     return absent if has_sea else absent | {"sea_bed"}
 

@@ -24,7 +24,8 @@ CHANNELS = (
     *("snow", "ice", "dune"),
     *("refined", "bare_rock", "loose_rock"),
     *("road", "pad", "bridge"),
-    *("forest", "warmth", "humidity"),
+    *("climatic", "warmth", "humidity"),
+    *("forested", "forest", "tree_kind"),
     *("river_bed", "lake_bed", "marsh"),
 )
 """In the order of the fields of `cover.Cover`, which says what each means."""

@@ -9,14 +9,14 @@ from tilescape.ecology.materials.definitions import Defaults
 from tilescape.kernels.jit import inline, kernel
 from tilescape.rendering.cells import Vector
 from tilescape.rendering.colour import Colour, smoothstep, unit
-from tilescape.rendering.cover import Cover, CoverPyramid, Shelter, cover_at, field_at
+from tilescape.rendering.cover import Cover, CoverPyramid, Shelter, Weather, cover_at, field_at
 from tilescape.rendering.cover_layers import COLDEST, WARMEST
 from tilescape.rendering.cover_materials import sources_at
 from tilescape.rendering.cover_style import GroundStyle
 from tilescape.rendering.texture import Grain, grain_at
 
-# Mean temperatures of the year, in degrees Celsius, as the step `biomes` has them by default.
-_TREE_LINE, _SNOW_LINE = -1.0, -7.0
+# In degrees Celsius above the tree line.
+_SNOW_LINE = -6.0
 # The fall in temperature across all the belts, from the lowest to the highest.
 _BELTS_SPAN = 18.0
 # The cells in which the noise of a wrapped world comes round to meet itself.
@@ -89,23 +89,36 @@ def _within(fine: Cover, broad: Cover) -> Cover:
     """Return a fine level's cover, with the shelter of the wider hollow or ridge that it is in."""
     (occlusion, crest, _), (wide_occlusion, wide_crest, moisture) = fine.shelter, broad.shelter
     shelter = Shelter(max(occlusion, wide_occlusion), 0.3 * crest + 0.7 * wide_crest, moisture)
-    relief, _, soil, water, blanket, refined, works, life, beds = fine
-    return Cover(relief, shelter, soil, water, blanket, refined, works, life, beds)
+    relief, _, soil, water, blanket, refined, works, weather, life, beds = fine
+    return Cover(relief, shelter, soil, water, blanket, refined, works, weather, life, beds)
 
 
 @inline
-def _temperature(cover: Cover) -> float:
-    return COLDEST + (WARMEST - COLDEST) * cover.life.warmth
+def _climatic(weather: Weather, channel: float) -> float:
+    """Return a channel as it is in the share of the ground that has a climate."""
+    return min(channel / max(weather.share, 1e-6), 1.0)
+
+
+@inline
+def _by_climate(weather: Weather, without: float, within: float) -> float:
+    """Mix two rules, so that the climate of a finer land fades out at its border."""
+    return without + weather.share * (within - without)
+
+
+@inline
+def _warmth(weather: Weather) -> float:
+    """Return the degrees above the tree line."""
+    return COLDEST + (WARMEST - COLDEST) * _climatic(weather, weather.warmth)
 
 
 @inline
 def _belt(ground: GroundStyle, cover: Cover, grain: Grain, z: float) -> float:
     """Return from 0 in the lowlands, through a half where trees end, to 1 on the peaks."""
-    if ground.climatic:
-        belt = max(0.5 + (_TREE_LINE - _temperature(cover)) / _BELTS_SPAN, 0.1)
-    else:
-        belt = (z - ground.belts.lowest) / ground.belts.relief
-    return belt + 0.05 * grain.patches
+    belt = (z - ground.belts.lowest) / ground.belts.relief
+    return (
+        _by_climate(cover.weather, belt, max(0.5 - _warmth(cover.weather) / _BELTS_SPAN, 0.1))
+        + 0.05 * grain.patches
+    )
 
 
 @inline
@@ -142,31 +155,47 @@ def _woods(ground: GroundStyle, cover: Cover, grain: Grain, belt: float) -> floa
 
 
 @inline
-def _humidity(cover: Cover, grain: Grain) -> float:
+def _humidity(cover: Cover, weather: Weather, grain: Grain) -> float:
     """Return the rain over what could evaporate: more in hollows, and along the drainage."""
-    (_, crest, moist), damp = cover.shelter, cover.life.humidity
+    (_, crest, moist), damp = cover.shelter, _climatic(weather, weather.humidity)
     local = 0.25 * grain.patches + 0.15 * grain.speckle + 0.6 * moist - 0.6 * (crest - 0.5)
     return damp / (1.001 - damp) * max(0.85 + local, 0.3)
 
 
 @inline
-def _growth(ground: GroundStyle, cover: Cover, grain: Grain, belt: float) -> _Growth:
+def _growth(
+    ground: GroundStyle, cover: Cover, weather: Weather, grain: Grain, belt: float
+) -> _Growth:
     """Return the cover of plants, and of the bare ground under them. Drought thins them out."""
     lush = grain.patches + 0.5 * grain.speckle + 1.2 * cover.shelter.moisture - 0.3 * belt
     high, woods = smoothstep(0.4, 0.65, belt), _woods(ground, cover, grain, belt)
     grass = smoothstep(-0.9, 0.9, lush)
     soil = 1.0 - (1.0 - 0.6 * grass * (1.0 - high)) * (1.0 - woods)
-    if not ground.climatic:
-        return _Growth(high, soil, 1.0, grass, high, woods)
-    humidity = _humidity(cover, grain)
+    green = 1.0 * ground.green
+    if weather.share == 0.0:
+        return _Growth(high, soil, green, green * grass, green * high, green * woods)
+    humidity = _humidity(cover, weather, grain)
+    watered = smoothstep(-0.9, 0.9, lush + min(2.2 * (humidity - 1.15), 0.45))
     return _Growth(
         stones=high,
         soil=soil,
-        dry_grass=smoothstep(0.12, 0.72, humidity),
-        grass=smoothstep(-0.9, 0.9, lush + min(2.2 * (humidity - 1.15), 0.45)),
-        tundra=high * smoothstep(0.1, 0.4, humidity),
-        woods=woods * smoothstep(0.7, 1.15, humidity),
+        dry_grass=_by_climate(weather, green, smoothstep(0.12, 0.72, humidity)),
+        grass=_by_climate(weather, green * grass, watered),
+        tundra=high * _by_climate(weather, green, smoothstep(0.1, 0.4, humidity)),
+        woods=woods * _by_climate(weather, green, smoothstep(0.7, 1.15, humidity)),
     )
+
+
+@inline
+def _floors(ground: GroundStyle, cover: Cover, woods: float) -> Colour:
+    """Return the covers of broadleaf, conifer and tropical woods, which stack up to `woods`."""
+    lean = 2.0 * cover.life.tree_kind - cover.weather.share
+    # The channel's byte cannot hold a half.
+    share = woods * max(1.02 * abs(lean) - 0.02, 0.0)
+    conifers = share * (ground.woods_by_climate[0] and lean < 0.0)
+    tropical = share * (ground.woods_by_climate[1] and lean > 0.0)
+    taken = conifers + tropical
+    return (woods - taken) / max(1.0 - taken, 1e-9), conifers, tropical
 
 
 @inline
@@ -175,8 +204,10 @@ def _snow(ground: GroundStyle, cover: Cover, grain: Grain, z: float, normal: Vec
     if ground.masked:
         return ragged(cover.blanket.snow, grain)
     above = (z - ground.belts.snow_line) / ground.belts.relief
-    if math.isnan(ground.belts.snow_line):
-        above = (_SNOW_LINE - _temperature(cover)) / _BELTS_SPAN
+    if not ground.belts.is_snow_given:
+        above = _by_climate(
+            cover.weather, above, (_SNOW_LINE - _warmth(cover.weather)) / _BELTS_SPAN
+        )
     above += 0.04 * grain.patches - 0.10 * normal[1] - 0.22 * (cover.shelter.crest - 0.5)
     slope = math.sqrt(1.0 - min(normal[2] * normal[2], 1.0)) / normal[2]
     clinging = 1.0 - smoothstep(0.62, 0.92, slope - 0.9 * above)
@@ -220,8 +251,9 @@ def _covers(
     """Apply the default materials' rules. `place` has the height, the footprint and `near`."""
     (z, footprint, near), slope = place, _steepness(cover)
     belt = _belt(ground, cover, grain, z)
-    growth = _growth(ground, broad, grain, belt)
-    woods = _crisp(cover.life.forest, grain, near) if ground.forested else growth.woods
+    growth = _growth(ground, broad, cover.weather, grain, belt)
+    woods = _crisp(cover.life.forest, grain, near) + (1.0 - cover.life.share) * growth.woods
+    broadleaf, conifers, tropical = _floors(ground, broad, woods)
     rock, scree, sand = _bare(ground, cover, grain, belt, slope)
     depth = (ground.water_level - z) / ground.belts.relief
     shore = smoothstep(-0.006, 0.0, depth) * (1.0 - smoothstep(0.2, 0.5, slope))
@@ -249,7 +281,9 @@ def _covers(
         grass=growth.grass,
         tundra=growth.tundra,
         marsh=ragged(broad.beds.marsh, grain),
-        forest_floor=woods,
+        forest_floor=broadleaf,
+        conifer_floor=conifers,
+        tropical_floor=tropical,
         sand=sand,
         scree=scree,
         gravel=gravel,

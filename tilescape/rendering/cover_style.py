@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from tilescape.ecology.biomes import FOREST
+from tilescape.ecology.materials.definitions import WOODS_BY_CLIMATE
 from tilescape.refining.cells import WATER_DEPTH
 from tilescape.rendering.cover_layers import CLIMATE, MASKS, WORKS
 from tilescape.rendering.cover_materials import Material, Stack, materials_of, palette_of, stack_of
@@ -23,7 +24,8 @@ class Belts(NamedTuple):
     lowest: float
     relief: float
     snow_line: float
-    """It is NaN where the climate decides."""
+    is_snow_given: bool
+    """Whether that line holds even where there is a climate."""
 
 
 class GroundStyle(NamedTuple):
@@ -46,9 +48,11 @@ class GroundStyle(NamedTuple):
     forested: bool
     """Whether it has the layer `forest`."""
     climatic: bool
-    """Whether it has the layers of a `climate` step."""
+    """Whether all of it has the layers of a `climate` step, and not just a finer land within it."""
     green: bool
-    """Whether plants cover it if it has not."""
+    """Whether plants cover it where it has not."""
+    woods_by_climate: tuple[bool, bool]
+    """Whether the floors of conifers and of tropical woods take their shares of the forest."""
     close: bool
     """Whether it may be seen from the ground, and so has grass, stones and clear water."""
     flat_bridges: float
@@ -67,13 +71,9 @@ def _water_level(land: Heightfield, view: View) -> float:
     return -math.inf if sea_level is None else sea_level
 
 
-def _has_climate(land: Heightfield) -> bool:
-    """A finer land's own climate does not count, since the land around it would have none."""
-    return all(layer.name in land.names for layer in CLIMATE)
-
-
 def materials_in(land: Heightfield, view: View) -> tuple[Material, ...]:
-    return materials_of(land.layers, view, _water_level(land, view) > -math.inf, _has_climate(land))
+    has_climate = all(layer in land.layers for layer in CLIMATE)
+    return materials_of(land.layers, view, _water_level(land, view) > -math.inf, has_climate)
 
 
 def ground_style(land: Heightfield, view: View) -> GroundStyle:
@@ -81,7 +81,9 @@ def ground_style(land: Heightfield, view: View) -> GroundStyle:
     lowest = max(stats.lowest, water_level)
     # Low hills stay green: the belts of colour are spread over at least this much height.
     relief = max(stats.highest - lowest, min(1000.0, 0.05 * max(grid.extent)))
-    climatic = _has_climate(land)
+    climatic, materials = all(x.name in land.names for x in CLIMATE), materials_in(land, view)
+    ruled = {one.name for one in materials if one.rule >= 0}
+    conifers, tropical = (name in ruled for name in WOODS_BY_CLIMATE)
     bed = 1.5 * grid.cell_size if view.strata is None else view.strata
     return GroundStyle(
         cell_size=grid.cell_size,
@@ -97,21 +99,24 @@ def ground_style(land: Heightfield, view: View) -> GroundStyle:
         forested=FOREST in land.layers,
         climatic=climatic,
         green=THEMES[view.palette].is_green,
+        woods_by_climate=(conifers, tropical),
         close=view.above_ground or land.finest < 0 or any(x.name in land.names for x in _WALKED),
         flat_bridges=2.0 * grid.cell_size,
         bump=view.bump,
         canopy=1.0,
         beds=1 / bed if bed else 0.0,
         palette=palette_of(land.layers, view),
-        stack=stack_of(materials_in(land, view)),
+        stack=stack_of(materials),
     )
 
 
 def _belts(view: View, lowest: float, relief: float, climatic: bool) -> Belts:
     if climatic:
-        return Belts(0.0, _USUAL_RELIEF, math.nan if view.snow_line is None else view.snow_line)
-    if view.belts:
+        lowest, relief = 0.0, _USUAL_RELIEF
+    elif view.belts:
         lowest, relief = view.belts[0], view.belts[1] - view.belts[0]
     snowy = relief > 1000.0 and view.palette == "temperate"
     snow_line = lowest + (0.7 if snowy else 10.0) * relief
-    return Belts(lowest, relief, snow_line if view.snow_line is None else view.snow_line)
+    if view.snow_line is None:
+        return Belts(lowest, relief, snow_line, False)
+    return Belts(lowest, relief, view.snow_line, True)

@@ -48,11 +48,14 @@ class MaterialMap:
 
     def colours(self, cells: Window) -> Any:
         """Return the sum of the weights times the materials' sRGB bytes. A void is black."""
-        colours = np.array([one.colour for one in self.materials], np.float32)
         pixels = np.empty((*cells.shape, 3), np.uint8)
         for part, shares in self._by_page(cells):
-            pixels[part.within(cells)] = _mixed(shares, colours)
+            pixels[part.within(cells)] = self.mixed(shares)
         return pixels
+
+    def mixed(self, weights: Floats) -> Any:
+        """Return the `colours` of some cells, given their `weights`."""
+        return _mixed(weights, np.array([one.colour for one in self.materials], np.float32))
 
     def _by_page(self, cells: Window) -> Iterator[tuple[Window, Floats]]:
         ground, side = self.ground, cells.grid.cell_size

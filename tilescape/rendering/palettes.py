@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from tilescape.ecology.materials.definitions import WOODS, WOODS_BY_CLIMATE
 from tilescape.rendering.colour import Colour
 
 _TEMPERATE = {
@@ -13,6 +14,8 @@ _TEMPERATE = {
     "tundra": "#686243",
     "marsh": "#465538",
     "forest_floor": "#293823",
+    "conifer_floor": "#1f2f26",
+    "tropical_floor": "#1f401d",
     "sand": "#ada286",
     "scree": "#767166",
     "gravel": "#767166",
@@ -115,7 +118,7 @@ PLAIN = Finish(plants=1.0, bedded=0.0)
 FINISHES = {
     **dict.fromkeys(("dry_ground", "stony_ground", "soil"), Finish(plants=1.0, sward=0.03)),
     **dict.fromkeys(("dry_grass", "grass", "tundra", "marsh"), Finish(plants=1.0, sward=1.0)),
-    "forest_floor": Finish(plants=1.0, woods=1.0, sward=1.0),
+    **dict.fromkeys((WOODS, *WOODS_BY_CLIMATE), Finish(plants=1.0, woods=1.0, sward=1.0)),
     "sand": Finish(),
     "scree": Finish(scree=1.0),
     "gravel": Finish(gravel=1.0),

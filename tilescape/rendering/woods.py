@@ -68,10 +68,11 @@ class Forest:
     grid: Grid
     readers: Readers
     torus: Bounds | None = None
+    clearings: tuple[str, ...] = ()
 
     def trees_in(self, bounds: Bounds, spacing: float, cache: Cache) -> Iterator[Doubles]:
         """Yield `Points` as arrays, which hold at least the trees within some bounds."""
-        scatter = Scatter(spacing=spacing, torus=self.torus)
+        scatter = Scatter(spacing=spacing, torus=self.torus, clearings=self.clearings)
 
         def make(block: Bounds) -> Doubles:
             # A wrapped world that is too small to keep the spacing has no trees.

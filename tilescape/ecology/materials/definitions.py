@@ -27,6 +27,8 @@ class Defaults(NamedTuple):
     tundra: float
     marsh: float
     forest_floor: float
+    conifer_floor: float
+    tropical_floor: float
     sand: float
     scree: float
     gravel: float
@@ -42,6 +44,8 @@ class Defaults(NamedTuple):
 
 
 DEFAULTS: tuple[str, ...] = Defaults._fields
+WOODS, *WOODS_BY_CLIMATE = "forest_floor", "conifer_floor", "tropical_floor"
+"""The others take their shares from the first."""
 KEPT, ADDED, REPLACED, DROPPED = RULES = "kept", "added", "replaced", "dropped"
 """What becomes of a default's own rule: the layer is ignored, added to it, or used in its place."""
 
@@ -86,14 +90,30 @@ def definitions_in(layers: Iterable[Layer]) -> dict[str, Definition]:
     return {one.name: one for one in found}
 
 
-def stacked(definitions: dict[str, Definition]) -> list[str]:
-    """Return the defaults and a user's own, from the bottom up, without those that are dropped."""
+def clearings_in(layers: Iterable[Layer]) -> tuple[str, ...]:
+    """Return the names of the layers whose fields hide the woods, so that no tree stands there."""
+    definitions = definitions_in(layers)
+    names = _ordered(definitions)
+    above = (definitions[x] for x in names[names.index(WOODS) + 1 :] if x in definitions)
+    return tuple(x.layer.name for x in above if x.has_field and x.name not in WOODS_BY_CLIMATE)
+
+
+def _ordered(definitions: dict[str, Definition]) -> list[str]:
     names = [*DEFAULTS, *(name for name in definitions if name not in DEFAULTS)]
     for one in definitions.values():
         if one.under in names and one.under != one.name:
             names.remove(one.name)
             names.insert(names.index(one.under), one.name)
-    names = [name for name in names if name not in definitions or definitions[name].rule != DROPPED]
+    return names
+
+
+def stacked(definitions: dict[str, Definition]) -> list[str]:
+    """Return the defaults and a user's own, from the bottom up, without those that are dropped."""
+    dropped = {name for name, one in definitions.items() if one.rule == DROPPED}
+    if WOODS in definitions:
+        # What a user says of the woods holds for all of them, but those that are named too.
+        dropped |= set(WOODS_BY_CLIMATE) - definitions.keys()
+    names = [name for name in _ordered(definitions) if name not in dropped]
     if not names:
         raise InputError("every material is dropped: keep one, or add one")
     if len(names) > MOST_MATERIALS:
