@@ -3,7 +3,8 @@
 Pieces are searched breadth first from piece -1, which stands for all that already drains. A piece's
 turn is its place in the order of that search. A perimeter cell drains into the adjacent piece with
 the earliest turn, if that piece is one step nearer to piece -1 than its own. The search needs only
-the pairs of pieces that touch, called contacts, so a group passes only those to its parent.
+the pairs of pieces that touch, called contacts, and no flat's order depends on another's. So a
+group searches the flats that lie within it, and passes only the others' contacts to its parent.
 """
 
 from typing import Any
@@ -22,7 +23,8 @@ _NEVER = 1 << 59
 def merge(perimeters: Perimeters, summaries: list[Patch]) -> Patch:
     outer = outer_nodes(perimeters)
     rim = {name: joined(summaries, name)[outer] for name in ("name", "piece", "level")}
-    return rim | {"contacts": _contacts(perimeters, summaries)[0]}
+    contacts = _contacts(perimeters, summaries)[0]
+    return rim | {"contacts": contacts[_reaching(contacts, rim["piece"])]}
 
 
 def share(perimeters: Perimeters, summaries: list[Patch], from_parent: Patch | None) -> list[Patch]:
@@ -31,7 +33,11 @@ def share(perimeters: Perimeters, summaries: list[Patch], from_parent: Patch | N
     A choice packs two numbers: 8 times a turn, plus an index into `d8.PREFERRED`. The least wins.
     """
     contacts, borders = _contacts(perimeters, summaries)
-    turns = _visit_times(contacts) if from_parent is None else from_parent["turns"]
+    turns, passed = np.empty(len(contacts), np.int64), np.zeros(len(contacts), bool)
+    if from_parent is not None:
+        passed = _reaching(contacts, joined(summaries, "piece")[outer_nodes(perimeters)])
+        turns[passed] = from_parent["turns"]
+    turns[~passed] = _visit_times(contacts[~passed])
     choices = np.full(perimeters.starts[-1], 8 * _NEVER)
     np.minimum.at(choices, borders[:, 1], 8 * turns[borders[:, 0]] + borders[:, 2])
     if from_parent is not None:
@@ -79,6 +85,15 @@ def _borders(perimeters: Perimeters, pieces: Any, levels: Floats) -> Any:
                     border, count = borders[count], count + 1
                     border[0], border[1], border[2] = pieces[other], node, place
     return borders[:count]
+
+
+def _reaching(contacts: Any, rim: Any) -> Any:
+    """Say which contacts belong to a flat that has one of the pieces on a group's perimeter."""
+    starts = np.unique(rim[rim >= 0])
+    # A search in which those pieces alone touch piece -1 visits all of their flats, and no others.
+    entries = np.stack([np.full_like(starts, -1), starts, starts], axis=1)
+    links = np.concatenate([entries, contacts[contacts[:, 0] >= 0]])
+    return np.isin(contacts[:, 1], links[_visit_times(links) < _NEVER, 1])
 
 
 def _visit_times(contacts: Any) -> Any:
