@@ -37,9 +37,9 @@ def test_tasks_files_and_disk_are_those_of_the_bake(tmp_path, monkeypatch):
     plan = estimate(recipe, 256, 1, Workspace(store))
     assert not store.exists()
 
-    def watching(run_each):
+    def watching(run_batched):
         def run(*arguments):
-            for result in run_each(*arguments):
+            for result in run_batched(*arguments):
                 tasks.append(result)
                 yield result
             sizes.append(sum(paths.sizes_in(store).values()))
@@ -47,7 +47,7 @@ def test_tasks_files_and_disk_are_those_of_the_bake(tmp_path, monkeypatch):
         return run
 
     for module in rounds, solving:
-        monkeypatch.setattr(module, "run_each", watching(module.run_each))
+        monkeypatch.setattr(module, "run_batched", watching(module.run_batched))
     with dask.config.set(scheduler="synchronous"):
         ts.bake(recipe, store, tile=256)
     shards = [path for path in store.rglob("c/*/*") if path.is_file()]

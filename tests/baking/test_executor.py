@@ -9,11 +9,14 @@ from pathlib import Path
 import dask
 import numpy as np
 import pytest
+from distributed import Client
 
 import tilescape as ts
 from tests.helpers import Killed, assert_same_bits, die_at, rough, snapshot, write_tiff
-from tilescape.baking import stage_cache
+from tilescape.baking import missing, stage_cache
+from tilescape.baking.rounds import plan_bake
 from tilescape.storage.tiles import Tiles
+from tilescape.storage.workspace import Workspace
 
 WORLD = {"size": (300, 150)}
 LOCAL = {"world": WORLD, "source": ts.Fbm(), "steps": [ts.Thermal(iterations=70), ts.Slope()]}
@@ -65,6 +68,18 @@ def test_verify_names_a_damaged_tile_and_a_bake_repairs_just_that(clean, command
     # first.
     assert len(set(written)) == len(written) == 1 + 9 + 25
     assert ts.verify(store) == []
+
+
+def test_a_search_on_the_workers_finds_the_same_tiles(clean, tmp_path, monkeypatch, scheduler):
+    store = shutil.copytree(clean / "local", tmp_path / "w.zarr")
+    for name in "height/c/2/4", "slope/c/0/9":
+        (store / name).unlink()
+    rounds = plan_bake(ts.load(LOCAL), 32, Workspace(store), store)
+    alone = missing.pending(rounds, {})
+    monkeypatch.setattr(missing, "_MOST_SEARCHED_ALONE", 0)
+    with Client(scheduler):
+        np.testing.assert_equal(missing.pending(rounds, {}), alone)
+    assert [mask.sum() for mask in alone.values()] == [25, 9, 1, 1]
 
 
 @pytest.mark.parametrize(

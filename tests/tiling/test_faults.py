@@ -6,6 +6,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import cloudpickle
 import dask
 import psutil
 import pytest
@@ -38,8 +39,8 @@ def hire(strict):
     """Start workers for one test."""
     hired = []
 
-    def start():
-        hired.append(strict.add_worker())
+    def start(*flags):
+        hired.append(strict.add_worker(*flags))
         return hired[-1]
 
     with Client(strict.address) as client:
@@ -77,6 +78,41 @@ def test_a_bake_outlives_the_workers_that_are_killed_under_it(hire, tmp_path):
     assert [worker.returncode for worker in doomed] == [-signal.SIGKILL] * 2
     expected = ts.build(RECIPE).compute(scheduler="synchronous")
     assert_same_bits(baked.compute(scheduler="synchronous").height.values, expected.height.values)
+
+
+@posix_only
+def test_a_killed_task_loses_only_its_unfinished_tiles(hire, tmp_path):
+    def watch(log=tmp_path / "written"):
+        from tilescape.storage.tiles import Tiles
+
+        write = Tiles.write
+
+        def noted(tiles, window, values):
+            write(tiles, window, values)
+            with log.open("a") as file:
+                print(tiles.path / tiles.key(window), file=file)
+            # The first task has more tiles than three.
+            if len(log.read_text().splitlines()) == 3:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+        Tiles.write = noted
+
+    def replace_it():
+        until(lambda: doomed.poll() is not None)
+        (tmp_path / "watch.py").write_text(preload)
+        hire("--preload", tmp_path / "watch.py")
+
+    preload = f"import pickle\ndef dask_setup(_): pickle.loads({cloudpickle.dumps(watch)!r})()"
+    doomed, recipe = hire(), RECIPE | {"steps": []}
+    hire.client.wait_for_workers(1, timeout=120)
+    hire.client.run(watch)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(replace_it)
+        baked = ts.bake(recipe, tmp_path / "w.zarr", tile=16)
+    written = (tmp_path / "written").read_text().splitlines()
+    assert (doomed.returncode, len(written), len(set(written))) == (-signal.SIGKILL, 36, 36)
+    whole = ts.bake(recipe, tmp_path / "whole.zarr")
+    assert baked.attrs["content_digest"] == whole.attrs["content_digest"]
 
 
 @posix_only

@@ -9,61 +9,22 @@ from __future__ import annotations
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from tilescape.baking.missing import Masks, pending
 from tilescape.baking.rounds import Round
 from tilescape.baking.verifying import inspect
 from tilescape.core.block_tree import Listings
 from tilescape.core.digests import MODULUS
 from tilescape.core.progress import Report
-from tilescape.core.stages import Solve, reads_everything
 from tilescape.errors import DamageError
-from tilescape.storage.tiles import Tiles
 from tilescape.storage.workspace import Workspace
-
-Masks = dict[str, Any]
-"""For each array's path, a boolean mask of its tiles."""
 
 # What is damaged again after this many repairs has a fault that baking cannot mend.
 MOST_REPAIRS = 3
-
-
-def pending(rounds: list[Round], damaged: Mapping[str, Any]) -> dict[int, Any]:
-    """Return a mask of tiles for each round that has work, by its number. A solve is one tile."""
-    wanted: Masks = {str(tiles.path): True for one in rounds for tiles in one.final_targets}
-    solves, work = set[int](), {}
-    for number, one in reversed(list(enumerate(rounds))):
-        mask = np.array([[number in solves and not one.is_solved]])
-        for tiles in one.targets:
-            if (path := str(tiles.path)) in wanted:
-                mask = mask | wanted[path] & ((tiles.sizes() == 0) | damaged.get(path, False))
-        if mask.any():
-            work[number] = mask
-            solves |= {source for source in one.sources if not rounds[source].targets}
-            for path, needed in _inputs(one, mask).items():
-                wanted[path] = wanted.get(path, False) | needed
-    return dict(sorted(work.items()))
-
-
-def _inputs(one: Round, mask: Any) -> Masks:
-    """Return the stored tiles that some of a round's tiles read."""
-    stored = {name: read for name, read in one.computed.readers.items() if isinstance(read, Tiles)}
-    stage = one.computed.stage
-    windows = stage.grid.tiles(stage.block) if isinstance(stage, Solve) else one.windows(mask)
-    everything = mask.all() and reads_everything(stage)
-    masks = {
-        name: np.full(tiles.grid.tiling(tiles.tile), everything) for name, tiles in stored.items()
-    }
-    for window in () if everything else windows:
-        needs = stage.needs(window)
-        for name, tiles in stored.items():
-            for piece, _ in needs[name].pieces():
-                for tile in piece.tiles(tiles.tile):
-                    masks[name][tile.row // tiles.tile, tile.column // tiles.tile] = True
-    return {str(tiles.path): masks[name] for name, tiles in stored.items()}
 
 
 class BakeExecutor:
@@ -93,7 +54,7 @@ class BakeExecutor:
         self._damaged = dict(damaged)
         while True:
             try:
-                self._run_rounds(pending(self._rounds, self._damaged))
+                self.run_rounds()
             except DamageError as error:
                 self._find_damage(error)
                 continue
@@ -106,7 +67,9 @@ class BakeExecutor:
                 return self._sums
             self._mark_damaged(found.damaged)
 
-    def _run_rounds(self, work: dict[int, Any]) -> None:
+    def run_rounds(self) -> None:
+        """Make the tiles that are missing or known to be damaged, and verify nothing."""
+        work = pending(self._rounds, self._damaged)
         total = sum(one.cost for one in self._rounds)
         left = sum(self._rounds[number].cost * mask.mean() for number, mask in work.items())
         for number, mask in work.items():
@@ -122,11 +85,13 @@ class BakeExecutor:
 
     def _sweep(self, one: Round, mask: Any) -> Iterator[float]:
         sums, count = Counter[str](), int(mask.sum())
+        paths = [str(tiles.path) for tiles in one.targets]
+        is_repair = any(np.any(self._damaged.get(path, False)) for path in paths)
         yield 0.0
-        for done, shares in enumerate(one.sweep(mask), 1):
+        for done, shares in enumerate(one.sweep(mask, is_repair), 1):
             sums.update(shares)
             yield done / count
-        for path in (str(tiles.path) for tiles in one.targets):
+        for path in paths:
             self._damaged[path] = self._damaged.get(path, False) & ~mask
             if mask.all():
                 self._sums[path] = sums[path] % MODULUS

@@ -19,17 +19,19 @@ from tilescape.core.grid import Grid, Window
 from tilescape.core.layer import HEIGHT, Layer, Patch
 from tilescape.core.overviews import halving
 from tilescape.core.stages import Solve, Stage, Sweep, reads
+from tilescape.errors import DamageError
 from tilescape.recipes.recipe import Recipe
 from tilescape.storage import paths
 from tilescape.storage.layout import bounds_group, group_of, levels_of
 from tilescape.storage.paths import Place
 from tilescape.storage.tiles import Tiles
 from tilescape.storage.workspace import Workspace
+from tilescape.tiling.batches import Workload
 from tilescape.tiling.readers import Computed, Reader
 from tilescape.tiling.stencil import halo_budget
-from tilescape.tiling.tasks import run_each
+from tilescape.tiling.tasks import run_batched
 
-# Nanoseconds to store one cell of one layer and read it back. It only weights progress.
+# Nanoseconds to store one cell of one layer and read it back. It weights progress and batches.
 _STORAGE_COST = 30.0
 _SOLVED = "solved"
 
@@ -82,25 +84,46 @@ class Round:
             record(listings)
         paths.write(self.scratch / _SOLVED, b"")
 
-    def windows(self, mask: Any) -> Iterator[Window]:
-        first = self.targets[0]
-        for row, line in enumerate(mask):
-            for column in np.flatnonzero(line).tolist():
-                yield first.grid.tile_at(row, column, first.tile)
+    def sweep(self, mask: Any, is_repair: bool = False) -> Iterator[dict[str, int]]:
+        """Bake some tiles, and yield each one's share of the sums of the world's layers.
 
-    def sweep(self, mask: Any) -> Iterator[dict[str, int]]:
-        """Bake some tiles, and yield each one's share of the sums of the world's layers."""
-        for _, sums in run_each("bake", Round._bake_tile, self, self.windows(mask)):
+        In a repair, a tile that is there already may be wrong.
+        """
+        recover = None if is_repair else Round._stored_sums
+        workload = Workload(int(mask.sum()), self.cost / mask.size / 1e9, recover)
+        places = (
+            (row, column)
+            for row, line in enumerate(mask)
+            for column in np.flatnonzero(line).tolist()
+        )
+        for _, sums in run_batched("bake", Round._bake_tile, self, places, workload):
             yield sums
 
-    def _bake_tile(self, window: Window) -> dict[str, int]:
-        patch, sums = self.computed(window), {}
+    def window_at(self, place: tuple[int, int]) -> Window:
+        first = self.targets[0]
+        return first.grid.tile_at(*place, first.tile)
+
+    def _bake_tile(self, place: tuple[int, int]) -> dict[str, int]:
+        window = self.window_at(place)
+        patch, sums = self.computed(window), dict[str, int]()
         for target in self.targets:
             values = np.asarray(patch[target.layer.name], target.layer.dtype)
             target.write(window, values)
-            if target.folder == self.world:
-                sums[str(target.path)] = checksum(window, values)
+            sums |= self._sum_of(target, window, values)
         return sums
+
+    def _stored_sums(self, place: tuple[int, int]) -> dict[str, int] | None:
+        """Return what baking a tile returned, or None if any of its layers is not there."""
+        window, sums = self.window_at(place), dict[str, int]()
+        try:
+            for target in self.targets:
+                sums |= self._sum_of(target, window, target(window)[target.layer.name])
+        except DamageError:
+            return None
+        return sums
+
+    def _sum_of(self, target: Tiles, window: Window, values: Any) -> dict[str, int]:
+        return {str(target.path): checksum(window, values)} if target.folder == self.world else {}
 
 
 def plan_bake(recipe: Recipe, tile: int, workspace: Workspace, world: Place = None) -> list[Round]:

@@ -7,15 +7,19 @@ not finished, and one whose files were damaged rewrites them.
 from collections.abc import Generator
 from functools import cache, partial
 
-from tilescape.core.block_tree import Listings
+from tilescape.core.block_tree import FAN, Listings
 from tilescape.core.layer import Patch
 from tilescape.core.stages import Solve
 from tilescape.storage.paths import Place
 from tilescape.storage.solutions import ArrayFile, save_arrays
 from tilescape.tiling import solves
+from tilescape.tiling.batches import Workload
 from tilescape.tiling.readers import Computed
 from tilescape.tiling.solves import Results, SolveJob
-from tilescape.tiling.tasks import run_each
+from tilescape.tiling.tasks import run_batched
+
+NS_PER_NODE = 250.0
+"""Roughly what a job takes for each cell on its members' perimeters."""
 
 
 def solve(computed: Computed, scratch: Place) -> Generator[float, None, Listings | None]:
@@ -27,8 +31,10 @@ def solve(computed: Computed, scratch: Place) -> Generator[float, None, Listings
     assert isinstance(stage, Solve)
     done, total = 0, solves.job_count(stage)
     yield 0.0
-    for phase in solves.phases(stage):
-        for _ in run_each("solve", partial(_run, scratch), computed, solves.jobs_in(stage, *phase)):
+    for kind, side in solves.phases(stage):
+        jobs = solves.jobs_in(stage, kind, side)
+        workload = Workload(stage.grid.tile_count(side), _seconds(stage, kind, side))
+        for _ in run_batched("solve", partial(_run, scratch), computed, jobs, workload):
             done += 1
             yield done / total
     return stage.solve.report(solution_in(stage, scratch)) if stage.solve.report else None
@@ -37,6 +43,12 @@ def solve(computed: Computed, scratch: Place) -> Generator[float, None, Listings
 def solution_in(stage: Solve, scratch: Place) -> Patch:
     """Return a solution that reads an array when it is asked for it, and no others."""
     return solves.Solution(stage, _results_in(scratch))
+
+
+def _seconds(stage: Solve, kind: solves.Kind, side: int) -> float:
+    """Guess how long one job of a phase takes."""
+    blocks = solves.blocks_of(stage, SolveJob(kind, side, 0, 0))
+    return (len(blocks) * stage.block**2 * stage.cost + 4 * FAN * side * NS_PER_NODE) / 1e9
 
 
 def _run(scratch: Place, computed: Computed, job: SolveJob) -> None:

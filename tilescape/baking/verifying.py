@@ -21,7 +21,8 @@ from tilescape.storage.layout import ROOT
 from tilescape.storage.paths import Place
 from tilescape.storage.shards import without_checksum
 from tilescape.storage.tiles import Tiles
-from tilescape.tiling.tasks import run_each
+from tilescape.tiling.batches import Workload
+from tilescape.tiling.tasks import run_batched
 
 _DAMAGE_MARKER = "damaged"
 
@@ -40,7 +41,8 @@ def inspect(arrays: Sequence[Tiles], report: Callable[[float], None]) -> Inspect
     found = Inspection(sums={str(tiles.path): 0 for tiles in arrays})
     tasks = ((n, tile) for n, tiles in enumerate(arrays) for tile in tiles.grid.tiles(tiles.tile))
     count = sum(tiles.grid.tile_count(tiles.tile) for tiles in arrays)
-    for done, ((n, window), share) in enumerate(run_each("verify", _read, tuple(arrays), tasks), 1):
+    shares = run_batched("verify", _read, tuple(arrays), tasks, Workload(count, 0.02))
+    for done, ((n, window), share) in enumerate(shares, 1):
         path, tile = str(arrays[n].path), arrays[n].tile
         if share is None:
             mask = found.damaged.setdefault(path, np.zeros(window.grid.tiling(tile), bool))

@@ -1,17 +1,20 @@
 """Run tasks on a cluster, whose workers come and go."""
 
 import logging
+import pickle
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, Self
 
 import dask
 from dask.delayed import Delayed
-from distributed import KilledWorker, futures_of
+from distributed import KilledWorker, futures_of, get_worker
+from distributed.protocol.pickle import dumps
 
 from tilescape.errors import TilescapeError
 from tilescape.tiling.workers import checker_of, needing_scheduler
@@ -21,6 +24,7 @@ _log = logging.getLogger("tilescape")
 _SECONDS_BETWEEN_CHECKS = 1.0
 # Dask gives a task up after four deaths, which a batch of pre-empted machines soon causes.
 _MOST_DEATHS = 12
+_MOST_BYTES_IN_A_TASK = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,17 @@ class _Task:
     number: int
     item: Any
     deaths: int = 0
+
+
+def is_task_wanted() -> bool:
+    """Say whether a client still waits for the task that calls this."""
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is not None and task.state != "cancelled" and "clos" not in worker.status.name
+
+
+def _unpickling(function: Callable[[Any, Any], Any], shared: bytes, item: Any) -> Any:
+    return function(pickle.loads(shared), item)
 
 
 class ClusterExecutor:
@@ -43,22 +58,25 @@ class ClusterExecutor:
         self._finished: SimpleQueue[Any] = SimpleQueue()
         self._threads, self._next_check = -1, 0.0
         self._shared: Any = None
+        self._shared_future: Any = None
 
     @contextmanager
-    def sharing(self, shared: Any) -> Iterator[Self]:
-        """Put the tasks' first argument on the cluster, and afterward release all that is there."""
-        if not isinstance(shared, Delayed):
-            shared = dask.delayed(shared, traverse=False)
+    def sharing(self, shared: Any, in_each_task: bool = False) -> Iterator[Self]:
+        """Put the tasks' first argument on the cluster, and afterward release all that is there.
+
+        If `in_each_task`, a small one is sent with every task. Otherwise all workers must fetch it
+        from one, which also gets all of the first tasks until the others steal them.
+        """
         try:
             with needing_scheduler(self._client):
                 self._check_workers()
-                # Wait for the inputs first: the scheduler cancels a graph that arrives before them.
-                self._await(futures_of(shared))
-                self._shared = self._client.compute(shared)
-                self._await([self._shared])
+                if in_each_task and len(pickled := dumps(shared)) <= _MOST_BYTES_IN_A_TASK:
+                    self._function, self._shared = partial(_unpickling, self._function), pickled
+                else:
+                    self._put(shared)
                 yield self
         finally:
-            for future in filter(None, [*self._running, self._shared]):
+            for future in filter(None, [*self._running, self._shared_future]):
                 future.release()
 
     @property
@@ -66,7 +84,10 @@ class ClusterExecutor:
         return max(self._threads, 2)
 
     def submit(self, number: int, item: Any) -> None:
-        self._submit(_Task(number, item))
+        self.submit_all({number: item})
+
+    def submit_all(self, items: Mapping[int, Any]) -> None:
+        self._submit([_Task(number, item) for number, item in items.items()])
 
     def finished(self) -> dict[int, Any]:
         return self._collect(self._wait())
@@ -81,6 +102,14 @@ class ClusterExecutor:
             self._threads = threads
             self._next_check = time.monotonic() + _SECONDS_BETWEEN_CHECKS
 
+    def _put(self, shared: Any) -> None:
+        if not isinstance(shared, Delayed):
+            shared = dask.delayed(shared, traverse=False)
+        # Wait for the inputs first: the scheduler cancels a graph that arrives before them.
+        self._await(futures_of(shared))
+        self._shared = self._shared_future = self._client.compute(shared)
+        self._await([self._shared_future])
+
     def _await(self, futures: list[Any]) -> None:
         for future in futures:
             future.add_done_callback(self._finished.put)
@@ -90,17 +119,19 @@ class ClusterExecutor:
             if future.status == "error" and not isinstance(future.exception(), KilledWorker):
                 future.result()
 
-    def _submit(self, task: _Task) -> None:
-        future = self._client.submit(
+    def _submit(self, tasks: list[_Task]) -> None:
+        futures = self._client.map(
             self._requirements.run,
-            self._function,
-            self._shared,
-            task.item,
-            key=(self._group, task.number, task.deaths),
-            priority=-task.number,
+            [self._function] * len(tasks),
+            [self._shared] * len(tasks),
+            [task.item for task in tasks],
+            key=[(self._group, task.number, task.deaths) for task in tasks],
+            priority=-tasks[0].number,
+            pure=False,
         )
-        self._running[future] = task
-        future.add_done_callback(self._finished.put)
+        for future, task in zip(futures, tasks, strict=True):
+            self._running[future] = task
+            future.add_done_callback(self._finished.put)
 
     def _wait(self) -> list[Any]:
         """Return the futures that have ended, or none if it is time to look at the workers."""
@@ -135,6 +166,6 @@ class ClusterExecutor:
                 f"{deaths} workers died under one {self._name} task, the last at "
                 f"{error.last_worker.address}: see its log; if memory ran out, use a smaller tile"
             ) from error
-        if self._shared.status == "error":
-            self._shared.retry()
-        self._submit(replace(task, deaths=deaths))
+        if self._shared_future and self._shared_future.status == "error":
+            self._shared_future.retry()
+        self._submit([replace(task, deaths=deaths)])

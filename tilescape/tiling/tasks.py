@@ -4,10 +4,11 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from itertools import islice
+from itertools import count, islice
 from typing import Any, Protocol, TypeVar
 
 from tilescape.tiling import own_threads
+from tilescape.tiling.batches import Batch, Batcher, BatchRunner, Workload
 from tilescape.tiling.workers import current_client
 
 Item = TypeVar("Item")
@@ -16,6 +17,8 @@ Result = TypeVar("Result")
 _TASKS_PER_THREAD = 4
 # One slow task must not leave the other threads of a small machine with nothing to do.
 _MIN_WINDOW = 32
+# One message for many tasks is cheaper, but none of them starts before all are made.
+_TASKS_A_MESSAGE = 32
 
 
 class Executor(Protocol):
@@ -72,6 +75,43 @@ def in_order(
 ) -> Iterator[Result]:
     """Yield `function(shared, item)` for each item in turn, as `run_each` computes it."""
     return (result for _, result in run_each(name, function, shared, items, ordered=True))
+
+
+def run_batched(
+    name: str,
+    function: Callable[[Any, Item], Result],
+    shared: Any,
+    items: Iterable[Item],
+    workload: Workload,
+) -> Iterator[tuple[Item, Result]]:
+    """Yield what `run_each` does, but on a cluster give each task a few seconds' worth of items."""
+    if (client := current_client()) is None:
+        yield from run_each(name, function, shared, items)
+        return
+    from tilescape.tiling.cluster_executor import ClusterExecutor, is_task_wanted
+
+    batcher, numbers, running = Batcher(items, workload), count(), dict[int, Batch]()
+    runner = BatchRunner(function, workload.recover, is_task_wanted)
+    with ClusterExecutor(client, name, runner).sharing(shared, in_each_task=True) as executor:
+
+        def top_up() -> None:
+            while (
+                batcher.left and (room := _TASKS_PER_THREAD * executor.threads - len(running)) > 0
+            ):
+                batches = dict[int, Batch]()
+                while batcher.left and len(batches) < min(room, _TASKS_A_MESSAGE):
+                    batches[next(numbers)] = batcher.take(executor.threads)
+                running.update(batches)
+                executor.submit_all(batches)
+
+        top_up()
+        while running:
+            ended = [(running.pop(number), made) for number, made in executor.finished().items()]
+            for batch, outcome in ended:
+                batcher.finish(batch, outcome)
+            top_up()
+            for batch, outcome in ended:
+                yield from zip(batch.items, outcome.results, strict=False)
 
 
 def _executor(

@@ -6,6 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from tilescape.baking.rounds import Round
+from tilescape.baking.solving import NS_PER_NODE
 from tilescape.core.block_tree import FAN, BlockTree
 from tilescape.core.grid import Window
 from tilescape.core.stages import Solve, Sweep
@@ -15,7 +16,6 @@ from tilescape.tiling.solves import job_count
 
 # As measured on an AMD Zen 3.
 _NS_PER_CELL_READ, _NS_PER_CELL_WRITTEN, _NS_PER_TASK = 15.0, 22.0, 8e6
-_NS_PER_NODE = 500.0
 _BYTES_PER_SOURCE_CELL, _BYTES_PER_NODE = 16, 100
 # Tiles that do not fit a step's blocks read more of them in some places than in others.
 _PLACES = 8
@@ -52,7 +52,7 @@ def cost_of(one: Round, source_cost: float) -> RoundCost:
     if isinstance(stage, Solve):
         tasks = job_count(stage)
         if stage.solve.share:
-            nanoseconds += _NS_PER_NODE * 4 * cells / side
+            nanoseconds += 2 * NS_PER_NODE * 4 * cells / side
             largest = sorted(largest + _top_groups(stage.solve), reverse=True)
     return RoundCost(tasks, (nanoseconds + tasks * _NS_PER_TASK) / 1e9, largest)
 
