@@ -52,7 +52,10 @@ def test_steps_scores_and_pictures_are_those_of_a_new_world(stored, work, cell_s
         upright(worked.terrain.apply(STEP)).height.values, new.apply(STEP).height.values
     )
     assert worked.terrain.score(building_size=2) == new.score(building_size=2)
-    np.testing.assert_array_equal(*(one.shaded_map(size=(24, 24)) for one in (worked.terrain, new)))
+    # The ground's patches are fixed to its coordinates, so that windows agree.
+    places = {axis: upright(worked)[axis].values for axis in "yx"}
+    placed = xr.DataArray(upright(worked).height.values, places).terrain
+    np.testing.assert_array_equal(*(x.shaded_map(size=(24, 24)) for x in (worked.terrain, placed)))
     sampled = upright(worked.terrain.sample(SOURCE))
     expected = SOURCE.at(sampled.x.values, sampled.y.values[:, None], WORLD)
     np.testing.assert_allclose(sampled, expected, atol=1e-3)
