@@ -323,6 +323,18 @@ def test_an_update_that_changes_only_a_colour_reaches_the_export(tmp_path):
         assert (png(tmp_path / "c.png") == colour).all()
 
 
+@pytest.mark.parametrize("output", ["c.png", "t.csv"])
+def test_a_recipes_exports_follow_an_edit_of_its_view_alone(output, tmp_path):
+    recipe = {"world": {"size": [20, 20]}, "source": {"kind": "fbm"}}
+    recipe["steps"] = [{"kind": "set", "layer": "forest", "value": 0.05}]
+    recipe["exports"] = [{"format": "colour" if "png" in output else "scatter", "output": output}]
+    level = float(ts.bake(recipe, tmp_path / "w.zarr").height.mean())
+    before = (tmp_path / output).read_bytes()
+    for folder in tmp_path, tmp_path / "clean":
+        ts.bake(recipe | {"view": {"water_level": level}}, folder / "w.zarr")
+    assert before != (tmp_path / output).read_bytes() == (tmp_path / "clean" / output).read_bytes()
+
+
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [

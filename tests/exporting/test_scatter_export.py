@@ -116,3 +116,12 @@ def test_bad_options_are_refused_before_any_point_is_made(
 def test_a_world_with_no_forest_is_told_which_steps_make_one(torus, tmp_path):
     with pytest.raises(ts.InputError, match="add the steps `climate` and `biomes`"):
         torus.export(tmp_path / "a.csv", "scatter")
+
+
+@pytest.mark.parametrize(
+    ("format", "name"), [("scatter", "t.geojson"), ("rivers", "r.shp"), ("lakes", "l.GPKG")]
+)
+def test_text_is_not_written_under_another_gis_formats_name(living, tmp_path, format, name):
+    with pytest.raises(ts.InputError, match="ogr2ogr can convert"):
+        living.export(tmp_path / name, format)
+    assert not list(tmp_path.iterdir())

@@ -5,7 +5,7 @@ The renderer and GDAL are slow to import, and wait until there is something to m
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tilescape.core.model import reporting
 from tilescape.core.progress import Report, silent
@@ -33,6 +33,7 @@ class Outputs:
             for path in render.files:
                 check_writable(path)
         self._exports: list[Export] = []
+        self._written_view = recipe.view.model_dump(mode="json", exclude_none=True)
         for index, export in enumerate(recipe.exports):
             with reporting(field=f"exports[{index}]"):
                 self._exports.append(_checked(export, recipe, store))
@@ -41,7 +42,9 @@ class Outputs:
         if self._exports:
             from tilescape.exporting.running import is_current
 
-            if not all(is_current(store, export) for export in self._exports):
+            if not all(
+                is_current(store, export, self._recipe_of(store)) for export in self._exports
+            ):
                 return False
         return not any(job.stale() for job in self._render_jobs(store, silent))
 
@@ -54,9 +57,13 @@ class Outputs:
         for export in self._exports:
             from tilescape.exporting.running import run_export
 
-            run_export(store, export, report, reuse=True)
+            run_export(store, export, report, reuse=True, recipe=self._recipe_of(store))
             made.append(("export", export.output))
         return made
+
+    def _recipe_of(self, store: FinishedStore) -> dict[str, Any]:
+        """A store keeps the view that it was baked with, which may have been edited since."""
+        return {**store.attributes["recipe"], "view": self._written_view}
 
     def _render_jobs(self, store: FinishedStore, report: Report) -> list[RenderJob]:
         if not self._renders:

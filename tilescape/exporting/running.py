@@ -78,9 +78,11 @@ def check_stored(store: FinishedStore, export: Export) -> None:
     destination_of(export).check(store.path)
 
 
-def is_current(store: FinishedStore, export: Export) -> bool:
+def is_current(
+    store: FinishedStore, export: Export, recipe: Mapping[str, Any] | None = None
+) -> bool:
     """Say whether the output already shows this world with these options."""
-    stamp = _stamp(store.digests, export, level_readers(store, export)[0])
+    stamp = _stamp(store.digests, export, level_readers(store, export, recipe=recipe)[0])
     return destination_of(export).holding(stamp) is not None
 
 
@@ -136,7 +138,8 @@ def run_export(
         if not levels[0].colouring.fits_its_world:
             _log.warning(
                 "this window's materials follow its own lowest and highest points, so they will "
-                "not match its neighbours': give the recipe's [view] `belts`"
+                "not match its neighbours': give the recipe's [view] `belts`, and bake it with "
+                "--overwrite"
             )
     with destination.drafting() as draft:
         read = layers_read(export, store.layers)
@@ -160,6 +163,7 @@ def _options(export: Export) -> dict[str, Any]:
 def _stamp(digests: str, export: Export, reader: LevelReader, hidden: Collection[str] = ()) -> str:
     # The digests leave out the view, which bears on weights and colours.
     read = layers_read(export, [tiles.layer for tiles in reader.stored.values()])
+    view = reader.colouring.recipe.get("view", {})
     shown = [
         __version__,
         digests,
@@ -169,6 +173,7 @@ def _stamp(digests: str, export: Export, reader: LevelReader, hidden: Collection
         reader.surface.model_dump(mode="json"),
         reader.colouring.key if _is_coloured(export) else None,
         *sorted(hidden),
-        *([reader.colouring.recipe.get("view")] if export.format == "site" else ()),
+        *([view] if export.format == "site" else ()),
+        *([view.get("water_level")] if export.format == "scatter" else ()),
     ]
     return hashlib.sha256(json.dumps(shown, sort_keys=True).encode()).hexdigest()

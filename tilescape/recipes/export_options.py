@@ -66,6 +66,9 @@ _SUFFIXES = {
     ".glb": "glb",
     ".csv": "scatter",
 }
+# GIS programs go by a file's suffix, and would take the text of these formats for a damaged file.
+_TEXTS = {"scatter": ".csv", **dict.fromkeys(("rivers", "lakes", "roads"), ".geojson")}
+_GIS_SUFFIXES = ".geojson", ".shp", ".gpkg", ".kml", ".kmz", ".fgb", ".gml", ".dxf", ".parquet"
 _ONLY_FOR = {
     "height_range": ("png16", "r16", "unreal", "unity"),
     "void_height": ("png16", "r16", "exr", *ENGINE_FORMATS, *WEB_FORMATS),
@@ -250,6 +253,10 @@ class Export(Model):
         elif _SUFFIXES.get(suffix, self.format) != self.format and not is_usual:
             raise ValueError(
                 f"output: {suffix} names a {_SUFFIXES[suffix]} file, not {self.format}"
+            )
+        if suffix in _GIS_SUFFIXES and (own := _TEXTS.get(self.format, suffix)) != suffix:
+            raise ValueError(
+                f"output: {self.format} is a {own}, which ogr2ogr can convert to a {suffix}"
             )
         if self.format == "glb":
             self._check_mesh(suffix)
