@@ -35,6 +35,24 @@ def test_it_follows_the_equation_however_rows_are_woven(shape, iterations):
     np.testing.assert_allclose(after(step, start).height, expected, atol=3e-4)
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (70, 2), (3, 255), (41, 301)])
+@pytest.mark.parametrize(
+    ("angle", "iterations", "wrap"), [(0, 1, False), (9, 35, False), (9, 17, True)]
+)
+def test_hardness_alone_gives_the_bits_of_the_general_kernel(shape, angle, iterations, wrap):
+    random = np.random.default_rng(0)
+    start = random.normal(0, 30, shape).astype(np.float32) * (random.random(shape) > 0.3)
+    start[random.random(shape) < 0.03] = np.nan
+    hardness = random.uniform(-0.2, 1.2, shape)
+    keys = {"hardness": hardness, "talus_angle": angle, "iterations": iterations}
+    # A field of no protection changes nothing but the kernel.
+    quick, general = (
+        after(Thermal(**keys, protection=none), start, wrap=wrap).height.values
+        for none in (0.0, np.zeros(shape))
+    )
+    assert_same_bits(quick, general)
+
+
 def test_a_spike_slumps_to_a_cone_at_the_talus_angle_with_no_checkerboard():
     start = np.zeros((41, 41), np.float32)
     start[20, 20] = 1000

@@ -20,6 +20,7 @@ import numpy as np
 from pydantic import Field
 
 from tilescape.core.grid import Floats, Grid, Window
+from tilescape.core.source import over
 from tilescape.core.step import Stencil, spread_voids
 from tilescape.erosion.geology import (
     Geological,
@@ -94,12 +95,19 @@ class Thermal(_Spreading, Geological):
     def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:
         drop = tan_degrees(self.talus_angle) * window.grid.cell_size
         rule = TalusRule(f32(drop), f32(drop * math.sqrt(2)), self._rate(window.grid))
-        rock, exposure = self.prepared(lambda: self._geology(window))
-        if rock.softness.size or exposure.size:
+        if self.strata or self.materials or self.protection:
+            rock, exposure = self.prepared(lambda: self._geology(window))
             _weather_varied(state[0], count, self._covered(rock, state), exposure, rule)
         else:
-            _weather_uniform(state[0], count, window, rule)
+            strength = self.prepared(lambda: self._strength(window)) if self.hardness else None
+            _weather_bedrock(state[0], count, window, rule, strength)
         return spread_voids(state)
+
+    def _strength(self, window: Window) -> Floats:
+        """Return 1 / (1 - hardness), which is infinite for rock that does not wear."""
+        values = over(self.hardness, window, 0, 1)
+        with np.errstate(divide="ignore"):
+            return np.divide(1, np.subtract(1, values, out=values), out=values)
 
 
 class Slump(_Spreading):
@@ -116,15 +124,17 @@ class Slump(_Spreading):
     def advance(self, state: Floats, window: Window, first_iteration: int, count: int) -> Floats:
         drop = tan_degrees(self.talus_angle) * window.grid.cell_size
         rule = TalusRule(f32(drop), _NEVER, self._rate(window.grid))
-        _weather_uniform(state[0], count, window, rule)
+        _weather_bedrock(state[0], count, window, rule)
         return state
 
 
-def _weather_uniform(heights: Floats, count: int, window: Window, rule: TalusRule) -> None:
+def _weather_bedrock(
+    heights: Floats, count: int, window: Window, rule: TalusRule, strength: Floats | None = None
+) -> None:
     # That module imports Numba, which checking a recipe must not wait for.
     from tilescape.erosion.thermal_kernel import weather
 
-    weather(heights, count, land_in(window), rule)
+    weather(heights, count, land_in(window), rule, strength)
 
 
 @inline
@@ -160,7 +170,7 @@ def _weather_varied_row(
 def _weather_varied(
     heights: Floats, count: int, rock: Rock, exposure: Floats, rule: TalusRule
 ) -> None:
-    """Advance in place, where hardness and protection vary from cell to cell."""
+    """Advance in place, under protection, or where hardness changes as the ground wears."""
     rows, columns = heights.shape
     before, softness = np.ones((3, 3, columns), np.float32), np.ones(columns, np.float32)
     for margin in range(count):
