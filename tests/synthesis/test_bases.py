@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tilescape as ts
-from tests.helpers import heights
+from tests.helpers import assert_same_bits, heights
 from tilescape.core.sites import Sites
 from tilescape.synthesis.octaves import octave_table
 
@@ -86,6 +86,26 @@ def test_voronoi_distances_are_those_of_a_wide_search(coefficients, metric, wrap
     ]
     nearest = np.sort(distances, axis=0)[: len(coefficients)] ** (2 if metric == "squared" else 1)
     np.testing.assert_allclose(it.noise, np.dot(coefficients, nearest), atol=5e-6)
+
+
+@pytest.mark.parametrize("wrap", [False, True])
+@pytest.mark.parametrize("basis", [*BASES[3:], ts.Voronoi(hill_variation=0.5)])
+def test_a_mesh_of_any_rows_and_columns_has_the_bits_of_its_points(basis, wrap):
+    # On the torus, the first octaves repeat after one lattice cell and after two.
+    grid = ts.World(size=(70, 50), cell_size=1, wrap=wrap).grid()
+    table = octave_table(grid, 0, 60.0, 6, 2.0, 1.0, 1.0, basis.staggered)
+    random = np.random.default_rng(0)
+    rows = np.concatenate([np.arange(-9, 9, 0.7), np.arange(9, -9, -0.3), random.normal(0, 99, 21)])
+    mesh = Sites(random.uniform(-200, 200, 601), rows, True, grid)
+    assert_same_bits(basis.total(mesh, table).ravel(), basis.total(mesh.points(), table))
+
+
+def test_a_subclass_of_fbm_keeps_its_own_heights():
+    class Raised(ts.Fbm):
+        def evaluate(self, sites):
+            return super().evaluate(sites) + 1
+
+    assert_same_bits(heights(Raised(), size=(9, 9)), heights(ts.Fbm(), size=(9, 9)) + 1)
 
 
 def one_octave(basis, **options):

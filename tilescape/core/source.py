@@ -21,6 +21,7 @@ from tilescape.core.sites import Sites
 from tilescape.core.stages import Sweep
 from tilescape.core.world import World
 from tilescape.errors import InputError, shown
+from tilescape.kernels.pages import aligned_floats
 
 MAX_NESTING = 32
 MAX_PARTS = 1024
@@ -106,13 +107,17 @@ class Source(Model):
 
     def in_blocks(self, sites: Sites) -> Floats:
         """Return the heights of any number of sites, in blocks that fit the cache."""
-        heights = np.empty(sites.shape, np.float32)
+        heights = aligned_floats(sites.shape)
         for block, place in sites.blocks():
             # Checked block by block, this brings the positions into the cache for the kernels.
             if not (np.isfinite(block.x).all() and np.isfinite(block.y).all()):
                 raise InputError("x and y must be finite")
-            heights[place] = self.evaluate(block)
+            self._fill(heights[place], block)
         return heights
+
+    def _fill(self, out: Floats, sites: Sites) -> None:
+        """Write the heights into part of a result. A source may do so without the copy."""
+        out[...] = self.evaluate(sites)
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -312,4 +317,6 @@ def over(varying: Source | float, window: Window, low: float = -1e9, high: float
     """Return a step's parameter over a window, within its bounds. A field's voids count as zero."""
     if not isinstance(varying, Source):
         return np.full(window.shape, varying, np.float32)
-    return np.clip(np.nan_to_num(varying.heights(window)), low, high)
+    values = np.clip(varying.heights(window), low, high)
+    values[np.isnan(values)] = min(max(0, low), high)
+    return values

@@ -1,8 +1,7 @@
 """A basis: the one shape that a fractal repeats at every scale."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -21,8 +20,13 @@ class Basis(Model):
     """The noise n itself; 1 - abs(n), for sharp crests; or abs(n), for sharp valleys."""
 
     @abstractmethod
+    def add(self, out: Floats, sites: Sites, octaves: Octaves) -> None:
+        """Add weighted octaves of plain noise to a contiguous array of `sites.shape`."""
+
     def total(self, sites: Sites, octaves: Octaves) -> Floats:
         """Return the weighted sum of octaves of plain noise."""
+        self.add(out := sites.full(0.0), sites, octaves)
+        return out
 
     def octave(self, sites: Sites, octave: Octaves) -> Floats:
         """Return one octave, of weight 1, in this basis's shape."""
@@ -30,11 +34,3 @@ class Basis(Model):
         if self.shape != "plain":
             np.abs(noise, out=noise)
         return np.subtract(1, noise, out=noise) if self.shape == "ridged" else noise
-
-
-def point_by_point(add: Callable[..., None], sites: Sites, *arguments: Any) -> Floats:
-    """Run a kernel that takes only scattered points, on either a mesh or scattered sites."""
-    points = sites.points()
-    out = points.full(0.0)
-    add(out, points.x, points.y, *arguments)
-    return out.reshape(sites.shape)

@@ -136,14 +136,28 @@ class Fbm(Fractal):
         _filling_to_ratios(ratio.ravel(), log2(self.lacunarity))
         return ratio
 
+    def _plain_table(self, sites: Sites, amplitude: Source | float) -> Octaves | None:
+        """Return the weighted octaves, if the result is no more than their sum."""
+        is_plain = (
+            self.basis.shape == "plain" and not self.distortion and self.space_filling is None
+        )
+        if is_plain and isinstance(self.hurst, float) and isinstance(amplitude, float):
+            return self._table(sites, self.basis, self.hurst, amplitude)
+        return None
+
+    def _fill(self, out: Floats, sites: Sites) -> None:
+        table = self._plain_table(sites, self.amplitude)
+        # A user's subclass may have its own `evaluate`.
+        if table is None or not out.flags.c_contiguous or type(self) is not Fbm:
+            return super()._fill(out, sites)
+        out.view(np.uint8).fill(0)
+        self.basis.add(out, sites, table)
+
     def evaluate(self, sites: Sites) -> Floats:
-        is_plain = self.basis.shape == "plain" and not self.distortion
-        if is_plain and isinstance(self.hurst, float) and self.space_filling is None:
-            if isinstance(self.amplitude, float):
-                return self.basis.total(
-                    sites, self._table(sites, self.basis, self.hurst, self.amplitude)
-                )
-            total = self.basis.total(sites, self._table(sites, self.basis, self.hurst))
+        if (table := self._plain_table(sites, self.amplitude)) is not None:
+            return self.basis.total(sites, table)
+        if (table := self._plain_table(sites, 1.0)) is not None:
+            total = self.basis.total(sites, table)
         else:
             total = sites.full(0.0)
             for noise, weight, presence in self._octaves(sites):

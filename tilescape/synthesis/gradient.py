@@ -57,10 +57,8 @@ class Gradient(Basis):
         scale = 1.7 / math.sqrt(1.0 + 5.0 * self.scatter * self.scatter) / 2.0**31
         return Style(self.ease == "quintic", f32(self.scatter), f32(scale))
 
-    def total(self, sites: Sites, octaves: Octaves) -> Floats:
-        out = sites.full(0.0)
+    def add(self, out: Floats, sites: Sites, octaves: Octaves) -> None:
         (add_on_mesh if sites.mesh else add_at_points)(out, sites.x, sites.y, octaves, self.style)
-        return out
 
 
 @inline

@@ -6,7 +6,7 @@ from tilescape.core.grid import Doubles, Floats
 from tilescape.core.sites import Sites
 from tilescape.kernels.hashing import point_hash, signed
 from tilescape.kernels.jit import f32, inline, kernel
-from tilescape.synthesis.basis import Basis, point_by_point
+from tilescape.synthesis.basis import Basis
 from tilescape.synthesis.octaves import (
     RUN,
     Axis,
@@ -29,8 +29,9 @@ class Value(Basis):
     interpolation: Literal["linear", "cubic"] = "cubic"
     """Linear is quicker, and shows the lattice as creases."""
 
-    def total(self, sites: Sites, octaves: Octaves) -> Floats:
-        return point_by_point(_add, sites, octaves, self.interpolation == "cubic")
+    def add(self, out: Floats, sites: Sites, octaves: Octaves) -> None:
+        points = sites.points()
+        _add(out.ravel(), points.x, points.y, octaves, self.interpolation == "cubic")
 
 
 @inline

@@ -3,6 +3,9 @@
 Each lattice cell holds one feature point. With d1, d2 and d3 the distances to the nearest three, in
 lattice cells, the noise is c1 d1 + c2 d2 + c3 d3. The three by three cells around a point nearly
 always hold them. Where that is not certain the five by five are searched, so there are no cracks.
+
+On a mesh the feature points of a lattice row are found once for each column, and serve every output
+row near them. Scattered points do the same arithmetic in the same order, and so get the same bits.
 """
 
 from typing import Any, Literal, NamedTuple
@@ -15,7 +18,7 @@ from tilescape.core.sites import Sites
 from tilescape.kernels.exact_math import larger, smaller
 from tilescape.kernels.hashing import point_hash, remixed, signed, u32
 from tilescape.kernels.jit import f32, inline, kernel
-from tilescape.synthesis.basis import Basis, point_by_point
+from tilescape.synthesis.basis import Basis
 from tilescape.synthesis.octaves import (
     RUN,
     Axis,
@@ -23,23 +26,25 @@ from tilescape.synthesis.octaves import (
     following,
     line_key,
     line_keys,
+    locate,
     locate_run,
     preceding,
     run_buffers,
     run_from,
+    unpack,
 )
 
 # Lengths are in units of 2^-32 of a cell, so that a hash is an offset with no multiply.
 _CELL = f32(2.0**32)
 _FAR = f32(1e30)
+_NOTHING = _FAR, _FAR, _FAR, u32(0)
 
 
 class _VoronoiStyle(NamedTuple):
     """The keys of `Voronoi`, for kernels."""
 
-    c1: Any
-    c2: Any
-    c3: Any
+    coefficients: tuple[Any, ...]
+    """One for each distance that is needed. Kernels are compiled apart for each length."""
     squared: bool
     hill_variation: Any
     hill_coverage: Any
@@ -62,41 +67,45 @@ class Voronoi(Basis):
     offset: float = Field(0.0, ge=-10, le=0)
     """Added before clipping at zero, to widen the passages between hills. 0 does not clip."""
 
-    def total(self, sites: Sites, octaves: Octaves) -> Floats:
+    def add(self, out: Floats, sites: Sites, octaves: Octaves) -> None:
         squared = self.metric == "squared"
         unit = 2.0**-64 if squared else 2.0**-32
         c1, c2, c3 = (f32(c * unit) for c in (*self.coefficients, 0, 0)[:3])
+        depth = 3 if c3 or self.hill_variation or self.hill_coverage < 1 else 2 if c2 else 1
         style = _VoronoiStyle(
-            c1=c1,
-            c2=c2,
-            c3=c3,
+            coefficients=(c1, c2, c3)[:depth],
             squared=squared,
             hill_variation=f32(self.hill_variation),
             hill_coverage=f32(self.hill_coverage),
             offset=f32(self.offset),
             floor=f32(0 if self.offset else -np.inf),
         )
-        if c3 or self.hill_variation or self.hill_coverage < 1:
-            return point_by_point(_add_three, sites, octaves, style)
-        return point_by_point(_add_two if c2 else _add_one, sites, octaves, style)
+        add_near = _add_near_mesh if sites.mesh else _add_near_points
+        # Few points are doubtful, so their flags are tested eight at a time.
+        eights = np.zeros(-(-out.size // 8), np.uint64)
+        doubtful = eights.view(np.bool_)[: out.size].reshape(out.shape)
+        for n in range(len(octaves)):
+            octave = octaves[n : n + 1]
+            add_near(out, doubtful, sites.x, sites.y, octave, style)
+            _add_wide(out.ravel(), eights, sites.x, sites.y, sites.mesh, octave, style)
 
 
 @inline
-def _visit(found: Any, column: int, row: int, dx: Any, dy: Any) -> Any:
-    """Merge a cell's feature point into (d1, d2, d3, the nearest point's hash), all squared."""
-    first, second, third, owner = found
+def _feature(column: int, row: int, dx: Any) -> tuple[Any, Any, Any]:
+    """Return a feature point's squared distance in x, its y within its cell, and its hash."""
     bits = point_hash(column, row)
-    dx, dy = dx + signed(bits, 0), dy + signed(bits, 16)
-    distance = dx * dx + dy * dy
+    dx += signed(bits, 0)
+    return dx * dx, signed(bits, 16), bits
+
+
+@inline
+def _visit(found: Any, feature: Any, dy: Any) -> Any:
+    """Merge a feature point into (d1, d2, d3, the nearest point's hash), all squared."""
+    (first, second, third, owner), (dx_squared, y, bits) = found, feature
+    distance = dx_squared + (dy + y) * (dy + y)
     third = smaller(larger(distance, second), third)
     second = smaller(larger(distance, first), second)
     return smaller(distance, first), second, third, bits if distance < first else owner
-
-
-@inline
-def _visit_row(found: Any, columns: Any, row: int, dx: Any, dy: Any) -> Any:
-    found = _visit(found, columns[0], row, dx - _CELL, dy)
-    return _visit(_visit(found, columns[1], row, dx, dy), columns[2], row, dx + _CELL, dy)
 
 
 @inline
@@ -106,36 +115,13 @@ def _three_keys(index: Any, axis: Axis) -> tuple[Any, Any, Any]:
 
 
 @inline
-def _search_near(i: Any, j: Any, dx: Any, dy: Any, across: Axis, down: Axis) -> Any:
-    columns, rows = _three_keys(i, across), _three_keys(j, down)
-    found = _visit_row((_FAR, _FAR, _FAR, u32(0)), columns, rows[0], dx, dy - _CELL)
-    return _visit_row(_visit_row(found, columns, rows[1], dx, dy), columns, rows[2], dx, dy + _CELL)
-
-
-@inline
-def _search_wide(i: Any, j: Any, dx: Any, dy: Any, across: Axis, down: Axis) -> Any:
-    columns, found = _three_keys(i, across), (_FAR, _FAR, _FAR, u32(0))
-    west = line_key(preceding(preceding(i, across), across), across)
-    east = line_key(following(following(i, across), across), across)
-    j = preceding(preceding(j, down), down)
-    for step in range(-2, 3):
-        row, row_dy = line_key(j, down), dy + f32(step) * _CELL
-        found = _visit(found, west, row, dx - f32(2) * _CELL, row_dy)
-        found = _visit(
-            _visit_row(found, columns, row, dx, row_dy), east, row, dx + f32(2) * _CELL, row_dy
-        )
-        j = following(j, down)
-    return found
-
-
-@inline
-def _height(found: Any, style: _VoronoiStyle, depth: int) -> Any:
-    first, second, third, owner = found
-    height = style.c1 * (first if style.squared else np.sqrt(first))
-    if depth > 1:
-        height += style.c2 * (second if style.squared else np.sqrt(second))
-    if depth > 2:
-        height += style.c3 * (third if style.squared else np.sqrt(third))
+def _height(found: Any, style: _VoronoiStyle) -> Any:
+    (first, second, third, owner), c = found, style.coefficients
+    height = c[0] * (first if style.squared else np.sqrt(first))
+    if len(c) > 1:
+        height += c[len(c) // 2] * (second if style.squared else np.sqrt(second))
+    if len(c) > 2:
+        height += c[-1] * (third if style.squared else np.sqrt(third))
         bits = remixed(owner)
         draw, loss = f32(bits >> u32(16)) * f32(2.0**-16), f32(bits & u32(0xFFFF)) * f32(2.0**-16)
         height *= f32(1) - style.hill_variation * loss if draw < style.hill_coverage else f32(0)
@@ -143,52 +129,130 @@ def _height(found: Any, style: _VoronoiStyle, depth: int) -> Any:
 
 
 @inline
-def _to_centre(fractions: Floats, n: int) -> tuple[Any, Any]:
-    return (f32(0.5) - fractions[0, n]) * _CELL, (f32(0.5) - fractions[1, n]) * _CELL
+def _to_centre(fraction: Any) -> Any:
+    return (f32(0.5) - fraction) * _CELL
 
 
 @inline
-def _add(
-    out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: _VoronoiStyle, depth: int
+def _is_sure(found: Any, dx: Any, dy: Any, depth: int) -> Any:
+    """Say whether the nearest `depth` points must lie in the three by three cells."""
+    searched = f32(1.5) * _CELL - larger(abs(dx), abs(dy))
+    return (found[0] if depth == 1 else found[1] if depth == 2 else found[2]) <= searched * searched
+
+
+@kernel
+def _add_near_points(
+    out: Floats, doubtful: Any, x: Doubles, y: Doubles, octave: Octaves, style: _VoronoiStyle
 ) -> None:
-    """Add octaves that use the nearest `depth` distances. It is constant in each caller."""
-    indices, fractions = run_buffers()
-    doubtful = np.zeros(RUN, np.uint8)
-    # Few points need the wide search, so their flags are tested eight at a time.
-    doubtful_eights = doubtful.view(np.uint64)
+    """Add one octave where the three by three cells settle it, and mark the other points."""
+    (indices, fractions), weight = run_buffers(), octave[0].weight
     for start in range(0, len(out), RUN):
-        run, points = out[start : start + RUN], run_from(x, y, start)
-        for octave in octaves:
-            across, down = locate_run(indices, fractions, points, octave)
-            weight = octave.weight
-            for n in range(len(run)):
-                dx, dy = _to_centre(fractions, n)
-                found = _search_near(indices[0, n], indices[1, n], dx, dy, across, down)
-                searched = f32(1.5) * _CELL - larger(abs(dx), abs(dy))
-                farthest = found[0] if depth == 1 else found[1] if depth == 2 else found[2]
-                sure = farthest <= searched * searched
-                run[n] += weight * _height(found, style, depth) if sure else f32(0)
-                doubtful[n] = not sure
-            for eight in range(len(doubtful_eights)):
-                for n in range(
-                    8 * eight, min(8 * eight + 8, len(run)) if doubtful_eights[eight] else 0
-                ):
-                    if doubtful[n]:
-                        dx, dy = _to_centre(fractions, n)
-                        found = _search_wide(indices[0, n], indices[1, n], dx, dy, across, down)
-                        run[n] += weight * _height(found, style, depth)
+        run, flags = out[start : start + RUN], doubtful[start:]
+        across, down = locate_run(indices, fractions, run_from(x, y, start), octave[0])
+        for n in range(len(run)):
+            dx, dy = _to_centre(fractions[0, n]), _to_centre(fractions[1, n])
+            west, here, east = _three_keys(indices[0, n], across)
+            rows, found = _three_keys(indices[1, n], down), _NOTHING
+            for k in range(3):
+                row, row_dy = rows[k], dy + f32(k - 1) * _CELL
+                found = _visit(found, _feature(west, row, dx - _CELL), row_dy)
+                found = _visit(found, _feature(here, row, dx), row_dy)
+                found = _visit(found, _feature(east, row, dx + _CELL), row_dy)
+            sure = _is_sure(found, dx, dy, len(style.coefficients))
+            run[n] += weight * _height(found, style) if sure else f32(0)
+            flags[n] = not sure
 
 
 @kernel
-def _add_one(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: _VoronoiStyle) -> None:
-    _add(out, x, y, octaves, style, 1)
+def _add_near_mesh(
+    out: Floats, doubtful: Any, x: Doubles, y: Doubles, octave: Octaves, style: _VoronoiStyle
+) -> None:
+    """Do as `_add_near_points`, on a (y, x) array."""
+    across, down, weight = unpack(octave[0].x), unpack(octave[0].y), octave[0].weight
+    columns, dx = np.empty((3, RUN), np.uint32), np.empty(RUN, np.float32)
+    # Three lattice rows are kept, each in the slot of its index modulo three.
+    features, held = np.empty((3, 3, 2, RUN), np.float32), np.empty(3, np.int64)
+    for start in range(0, len(x), RUN):
+        count, held[0], held[1], held[2] = min(len(x) - start, RUN), -1, -1, -1
+        for n in range(count):
+            i, u = locate(x[start + n], across)
+            (columns[0, n], columns[1, n], columns[2, n]), dx[n] = (
+                _three_keys(i, across),
+                _to_centre(u),
+            )
+        for j in range(len(y)):
+            line, v = locate(y[j], down)
+            rows, dy = _three_keys(line, down), _to_centre(v)
+            slots = line % 3, (line + 1) % 3, (line + 2) % 3
+            for k in range(3):
+                row, slot = rows[k], slots[k]
+                for m in range(3 if held[slot] != row else 0):
+                    for n in range(count):
+                        feature = _feature(columns[m, n], row, dx[n] + f32(m - 1) * _CELL)
+                        features[slot, m, 0, n], features[slot, m, 1, n], _ = feature
+                held[slot] = row
+            run, flags = out[j, start:], doubtful[j, start:]
+            for n in range(count):
+                found = _NOTHING
+                for k in range(3):
+                    for m in range(3):
+                        bits = point_hash(columns[m, n], rows[k])
+                        feature = features[slots[k], m, 0, n], features[slots[k], m, 1, n], bits
+                        found = _visit(found, feature, dy + f32(k - 1) * _CELL)
+                sure = _is_sure(found, dx[n], dy, len(style.coefficients))
+                run[n] += weight * _height(found, style) if sure else f32(0)
+                flags[n] = not sure
 
 
 @kernel
-def _add_two(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: _VoronoiStyle) -> None:
-    _add(out, x, y, octaves, style, 2)
+def _add_wide(
+    out: Floats,
+    eights: Any,
+    x: Doubles,
+    y: Doubles,
+    mesh: bool,
+    octave: Octaves,
+    style: _VoronoiStyle,
+) -> None:
+    """Add one octave at the doubtful points of a flat array, by the five by five cells.
 
-
-@kernel
-def _add_three(out: Floats, x: Doubles, y: Doubles, octaves: Octaves, style: _VoronoiStyle) -> None:
-    _add(out, x, y, octaves, style, 3)
+    They are gathered into runs, so that this search is vectorised too.
+    """
+    axes, weight = (unpack(octave[0].x), unpack(octave[0].y)), octave[0].weight
+    places, positions = np.empty(RUN, np.int64), np.empty((2, RUN))
+    keys, offsets = np.empty((2, 5, RUN), np.uint32), np.empty((2, RUN), np.float32)
+    best, owners = np.empty((3, RUN), np.float32), np.empty(RUN, np.uint32)
+    eight, row = 0, 0
+    while eight < len(eights):
+        count = 0
+        while eight < len(eights) and count <= RUN - 8:
+            flags = eights[eight]
+            if flags:
+                for n in range(8):
+                    places[count] = 8 * eight + n
+                    count += 1 if flags & np.uint64(1 << 8 * n) else 0
+            eight += 1
+        for n in range(count):
+            place = places[n]
+            while mesh and place >= (row + 1) * len(x):
+                row += 1
+            down = row if mesh else place
+            positions[0, n], positions[1, n] = x[place - row * len(x)], y[down]
+            best[0, n], best[1, n], best[2, n], owners[n] = _NOTHING
+        for a in range(2):
+            axis = axes[a]
+            for n in range(count):
+                index, fraction = locate(positions[a, n], axis)
+                index, offsets[a, n] = preceding(preceding(index, axis), axis), _to_centre(fraction)
+                for k in range(5):
+                    keys[a, k, n], index = line_key(index, axis), following(index, axis)
+        for cell in range(25):
+            m, k = cell % 5, cell // 5
+            for n in range(count):
+                feature = _feature(keys[0, m, n], keys[1, k, n], offsets[0, n] + f32(m - 2) * _CELL)
+                found = best[0, n], best[1, n], best[2, n], owners[n]
+                found = _visit(found, feature, offsets[1, n] + f32(k - 2) * _CELL)
+                best[0, n], best[1, n], best[2, n], owners[n] = found
+        for n in range(count):
+            found = best[0, n], best[1, n], best[2, n], owners[n]
+            out[places[n]] += weight * _height(found, style)
