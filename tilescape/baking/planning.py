@@ -15,6 +15,11 @@ from tilescape.errors import InputError, shown
 from tilescape.recipes.recipe import Recipe
 from tilescape.tiling.stencil import as_sweep, plan_rounds
 
+# In tiles of 1024, a halo of this many cells adds a third to the work.
+_WIDE_HALO = 160
+_LARGE_TILE = 2048
+_FEWEST_LARGE_TILES = 16
+
 
 def source_stage(source: Source, grid: Grid) -> Sweep:
     """Return the stage that makes a source's heights."""
@@ -63,6 +68,15 @@ def stages_for(
                 stages += step.stages(grid, frozenset(present))
                 present.update(layer.name for layer in step.writes())
     return stages
+
+
+def tile_of_bake(recipe: Recipe) -> int | None:
+    """Return larger tiles than usual where wide halos would repeat much of a large bake's work."""
+    stencils = (step for step in chain(*recipe.planned_steps) if isinstance(step, Stencil))
+    is_wide = sum(step.halo(step.iterations) for step in stencils) >= _WIDE_HALO
+    rows, columns = recipe.baked_window.shape
+    count = (rows // _LARGE_TILE) * (columns // _LARGE_TILE)
+    return _LARGE_TILE if is_wide and count >= _FEWEST_LARGE_TILES else None
 
 
 def tile_for(grid: Grid, tile: int | None) -> int:

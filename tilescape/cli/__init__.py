@@ -11,6 +11,7 @@ from tilescape.cli.arguments import command_in, parse
 from tilescape.cli.interrupts import Interruption
 from tilescape.cli.startup import speed_up_start
 from tilescape.errors import InputError, TilescapeError
+from tilescape.tiling.allocator import keep_freed_memory
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A caller that passes arguments owns the process, so these settings are left to it.
         interruption.enforce()
         speed_up_start()
+        keep_freed_memory()
         # A pipe on Windows has a legacy code page, which may lack a letter of a path.
         if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
             sys.stdout.reconfigure(errors="backslashreplace")

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import dask
 from dask.system import CPU_COUNT
@@ -10,6 +10,7 @@ from distributed import Client, LocalCluster
 from distributed.utils import silence_logging_cmgr
 
 from tilescape.errors import InputError
+from tilescape.tiling.allocator import children_keeping_freed_memory
 from tilescape.tiling.processes import process_count
 from tilescape.tiling.workers import needing_scheduler
 
@@ -29,6 +30,7 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
     processes = process_count(threads)
     with (
         dask.config.set(_NO_PROFILING),
+        children_keeping_freed_memory() if processes > 1 else nullcontext(),
         LocalCluster(
             n_workers=processes,
             threads_per_worker=threads // processes,

@@ -61,7 +61,7 @@ def halo_budget(grid: Grid, tile: int) -> int:
     """Return the widest halo worth having: a wider one repeats more work than an exchange costs."""
     side = min(tile, max(grid.columns, grid.rows))
     # A cell's share of the repeated work goes as halo / side, and of the exchanges as 1 / halo.
-    return max(min(side // 5, isqrt(41 * side)), 32)
+    return max(min(side // 5, isqrt(80 * side)), 32)
 
 
 def plan_rounds(stencils: Sequence[Stencil], budget: int) -> list[list[Pass]]:
@@ -112,8 +112,8 @@ def _run_passes(passes: tuple[Pass, ...], window: Window, patch: Patch, solution
     outer = window.grown(sum(one.halo for one in passes))
     for one in passes:
         state = np.empty((len(one.names), *outer.shape), np.float32)
-        if not outer.grid.wrap and outer.overlap(outer.grid.whole) != outer:
-            state[:] = np.nan
+        if not outer.grid.wrap:
+            _void_beyond_edges(state, outer)
         for _, place in outer.pieces():
             for layer, name in zip(state, one.names, strict=True):
                 layer[place] = patch[name][place] if name in patch else 0
@@ -123,3 +123,10 @@ def _run_passes(passes: tuple[Pass, ...], window: Window, patch: Patch, solution
         patch.update(zip(one.names, made, strict=True))
         outer = inner
     return patch
+
+
+def _void_beyond_edges(state: Floats, window: Window) -> None:
+    inside = window.overlap(window.grid.whole)
+    down, across = inside.within(window) if inside else (slice(0, 0), slice(0, 0))
+    state[:, : down.start] = state[:, down.stop :] = np.nan
+    state[:, down, : across.start] = state[:, down, across.stop :] = np.nan

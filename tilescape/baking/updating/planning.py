@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from tilescape.baking.cropping import crops_of
-from tilescape.baking.planning import source_stages, stages_for, tile_for
+from tilescape.baking.planning import source_stages, stages_for, tile_for, tile_of_bake
 from tilescape.baking.rounds import reductions_of
 from tilescape.baking.stage_cache import StageCache, code_of
 from tilescape.baking.updating.kept import Overlay
@@ -56,7 +56,7 @@ def tile_after(old: FinishedStore | None, recipe: Recipe, tile: int | None) -> i
     """Return the side of an update's tiles. By default a store of the same size keeps its own."""
     if tile is None and old and old.levels[0].whole.shape == recipe.baked_window.shape:
         tile = old.attributes["tile"]
-    return tile_for(recipe.grid, tile)
+    return tile_for(recipe.grid, tile_of_bake(recipe) if tile is None else tile)
 
 
 def plan_update(
