@@ -17,6 +17,7 @@ SUITES = [
     "rays",
     "pictures",
     "bakes",
+    "since_release",
     "updates",
     "previews",
     "layers",
