@@ -4,7 +4,9 @@ import logging
 import random
 import re
 import threading
+from collections import Counter
 from contextlib import contextmanager
+from urllib.parse import parse_qs
 
 import pytest
 from moto.core import DEFAULT_ACCOUNT_ID
@@ -21,6 +23,8 @@ class Server:
         self.failing, self.failures = 0.0, 0
         self.undeletable = None
         """A pattern for the keys that a batch delete refuses, inside a reply of 200."""
+        self.requests = []
+        """The kind of each request so far, and its key or the prefix that it lists."""
         # Moto deletes an object's file while another request may be reading it.
         self._turn = threading.Lock()
 
@@ -34,8 +38,16 @@ class Server:
             keys = list(s3_backends[DEFAULT_ACCOUNT_ID]["aws"].get_bucket("worlds").keys)
         return [key.removeprefix(f"{folder}/") for key in keys if key.startswith(f"{folder}/")]
 
+    @contextmanager
+    def counting(self, pattern=""):
+        """Yield a count by kind, which is filled in afterward, of requests whose keys match."""
+        counts, first = Counter(), len(self.requests)
+        yield counts
+        counts.update(kind for kind, key in self.requests[first:] if re.search(pattern, key))
+
     def __call__(self, request, respond):
         with self._turn:
+            self.requests.append(_described(request))
             if self.undeletable and request["QUERY_STRING"].startswith("delete"):
                 return self._delete_some(request, respond)
             if self._random.random() >= self.failing:
@@ -55,6 +67,14 @@ class Server:
                 s3_backends[DEFAULT_ACCOUNT_ID]["aws"].delete_object("worlds", key)
         respond("200 OK", [("Content-Type", "application/xml")])
         return [f"<DeleteResult>{errors}</DeleteResult>".encode()]
+
+
+def _described(request):
+    query = parse_qs(request["QUERY_STRING"], keep_blank_values=True)
+    if "list-type" in query:
+        return "LIST", query.get("prefix", [""])[0]
+    kind = "COPY" if "HTTP_X_AMZ_COPY_SOURCE" in request else request["REQUEST_METHOD"]
+    return "DELETE" if "delete" in query else kind, request["PATH_INFO"].removeprefix("/worlds/")
 
 
 @contextmanager

@@ -131,7 +131,7 @@ def test_a_bake_that_was_taken_for_dead_commits_nothing(s3):
     workspace = Workspace(paths.located("s3://worlds/paused.zarr"))
     with pytest.raises(ts.TilescapeError, match="took over"), workspace.locked():
         paths.write(workspace.work / "leases/2", b"another's")
-        workspace.commit(b"{}")
+        workspace.commit({"zarr.json": b"{}"})
     assert not s3.files.exists("worlds/paused.zarr/zarr.json")
 
 

@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Protocol
 
 from tilescape.baking import verifying
@@ -36,6 +37,8 @@ from tilescape.tiling.workers import check_workers, current_client
 from tilescape.version import __version__
 
 _log = logging.getLogger("tilescape")
+# To list the files of a larger store is itself work for a cluster.
+_MOST_TILES_LISTED_ALONE = 1 << 16
 
 Name = str | os.PathLike[str]
 
@@ -77,15 +80,17 @@ class Bake:
         self._workspace.check_protocol()
         self._tile = tile_after(self._replaced() if update else None, recipe, tile)
         self._baked = self._is_baked()
-        self._may_be_damaged = self._baked and verifying.may_be_damaged(
-            FinishedStore.open(self._path)
-        )
         self._outputs = outputs(recipe, self._path) if outputs else None
         if not self._baked:
             self._check_disk()
 
+    @cached_property
+    def _may_be_damaged(self) -> bool:
+        return self._baked and verifying.may_be_damaged(FinishedStore.open(self._path))
+
     def has_work(self) -> bool:
-        if self._may_be_damaged or not self._baked:
+        is_large = self._grid.tile_count(self._tile) > _MOST_TILES_LISTED_ALONE
+        if not self._baked or is_large or self._may_be_damaged:
             return True
         return bool(self._outputs and not self._outputs.are_current(FinishedStore.open(self._path)))
 
@@ -153,7 +158,8 @@ class Bake:
         workspace, cache = self._workspace, self._cache
         old = self._replaced()
         may_be_damaged = bool(old and verifying.may_be_damaged(old))
-        if not (begun := workspace.begin(self._digest, tile)):
+        entries = StoreLayout(self._grid, self._recipe.layers, tile).entries
+        if not (begun := workspace.begin(self._digest, tile, entries)):
             return
         self._checkpoint, base, changes, world = begun, None, None, None
         if cache is None:
@@ -172,16 +178,13 @@ class Bake:
             attributes = root_attributes(self._recipe, world.layer_sums, world.stored_bytes)
             changes = world.changes_from(old) if old else None
         documents = StoreLayout(self._grid, self._recipe.layers, begun.tile).documents(attributes)
-        root = documents.pop(ROOT)
-        attributes = json.loads(root)["attributes"]
-        if base:
-            documents = verifying.lacked_by(base, documents, may_be_damaged)
+        attributes = json.loads(documents[ROOT])["attributes"]
+        if base and world:
+            documents = verifying.lacked_by(base, documents, may_be_damaged, world.changed_arrays)
         documents[REPORT] = report_json(self._recipe, attributes, self._checkpoint, changes)
-        for name, text in documents.items():
-            paths.write(workspace.world / name, text)
         if world:
             world.remember(attributes)
-        workspace.commit(root, is_patch=base is not None)
+        workspace.commit(documents, is_patch=base is not None)
 
     def _replaced(self) -> FinishedStore | None:
         """Return the world that a bake through a cache may keep a part of."""

@@ -23,6 +23,7 @@ from tilescape.errors import DamageError
 from tilescape.recipes.recipe import Recipe
 from tilescape.storage import paths
 from tilescape.storage.layout import bounds_group, group_of, levels_of
+from tilescape.storage.locks import NO_LOCK, LockCheck
 from tilescape.storage.paths import Place
 from tilescape.storage.tiles import Tiles
 from tilescape.storage.workspace import Workspace
@@ -47,6 +48,8 @@ class Round:
     """The earlier rounds whose output it reads."""
     world: Place
     """Where the finished world is put together."""
+    check: LockCheck = NO_LOCK
+    """Raises if a task may no longer write there."""
 
     @property
     def label(self) -> str:
@@ -106,6 +109,8 @@ class Round:
     def _bake_tile(self, place: tuple[int, int]) -> dict[str, int]:
         window = self.window_at(place)
         patch, sums = self.computed(window), dict[str, int]()
+        if not all(target.scratch for target in self.targets):
+            self.check()
         for target in self.targets:
             values = np.asarray(patch[target.layer.name], target.layer.dtype)
             target.write(window, values)
@@ -165,7 +170,7 @@ def plan_bake(recipe: Recipe, tile: int, workspace: Workspace, world: Place = No
         computed, scratch = Computed.of(stage, groups[finer]), workspace.scratch(len(rounds))
         rounds.append(Round(computed, made, scratch, frozenset(), world))
         groups[group] = {tiles.layer.name: tiles for tiles in made}
-    return rounds
+    return [replace(one, check=workspace.check_world) for one in rounds]
 
 
 def keeping_scratch(rounds: list[Round]) -> list[Round]:

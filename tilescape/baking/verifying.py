@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -88,17 +88,24 @@ def damaged_documents(store: FinishedStore) -> Iterator[str]:
 
 
 def lacked_by(
-    store: FinishedStore, documents: Mapping[str, bytes], may_be_damaged: bool
+    store: FinishedStore,
+    documents: Mapping[str, bytes],
+    may_be_damaged: bool,
+    changed: Iterable[str],
 ) -> dict[str, bytes]:
-    """Return those of a new world's documents that a store on the same grid does not have."""
-    damaged = set(damaged_documents(store)) if may_be_damaged else set()
+    """Return those of a new world's documents that a store on the same grid does not have.
+
+    Those of the `changed` arrays count too, since a commit hides an array by deleting its metadata.
+    """
+    due = {ROOT, *(f"{name}/{ROOT}" for name in changed)}
+    due.update(damaged_documents(store) if may_be_damaged else ())
 
     def is_there(name: str) -> bool:
         member, _, file = name.rpartition("/")
         # What is not metadata is a chunk of coordinates, which the grid decides.
         return file != ROOT or store.members.get(member) == json.loads(documents[name])
 
-    return {name: text for name, text in documents.items() if name in damaged or not is_there(name)}
+    return {name: text for name, text in documents.items() if name in due or not is_there(name)}
 
 
 def _parsed(place: Place, parse: Callable[[bytes], Any]) -> Any:

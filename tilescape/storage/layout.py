@@ -76,6 +76,14 @@ class StoreLayout:
     layers: Sequence[Layer]
     tile: int
 
+    @property
+    def entries(self) -> set[str]:
+        """The names directly in the store, but for its root's."""
+        groups = [group_of(1)] * (len(levels_of(self.grid)) > 1)
+        groups += [bounds_group(0)] * bool(bound_levels(self.grid))
+        names = (*(layer.name for layer in self.layers), *groups, "x", "y", REPORT)
+        return {name.partition("/")[0] for name in names}
+
     def documents(self, attributes: Mapping[str, Any]) -> dict[str, bytes]:
         """Return every file but the layers' tiles, by its name."""
         made: dict[str, Any] = {}

@@ -12,8 +12,9 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import filelock
@@ -33,8 +34,34 @@ class _HeldError(Exception):
     """A live process holds the lock."""
 
 
+@dataclass(frozen=True)
+class LockCheck:
+    """Raises if a lock has been lost or released. A task may take it to a worker."""
+
+    leases: Place = None
+    """Their folder, or None where no lock was taken."""
+    number: int = 0
+    owner: bytes = b""
+    loss: str = ""
+
+    def __call__(self) -> None:
+        if self.leases is not None and not self._is_held():
+            raise TilescapeError(self.loss)
+
+    def _is_held(self) -> bool:
+        # A listing refreshes a network file system's cache, but is an object store's dearest read.
+        if paths.is_local(self.leases):
+            is_last = max(_numbers_in(self.leases), default=0) == self.number
+        else:
+            is_last = _lease_in(self.leases, self.number + 1) is None
+        return is_last and (_lease_in(self.leases, self.number) or b"").startswith(self.owner)
+
+
+NO_LOCK = LockCheck()
+
+
 @contextmanager
-def locked(work: Place, job: str = "bake", target: Place = None) -> Iterator[Callable[[], None]]:
+def locked(work: Place, job: str = "bake", target: Place = None) -> Iterator[LockCheck]:
     """Lock a work folder, and yield a function that raises if the lock has since been lost.
 
     Afterward the folder is removed, if nothing else is in it. `job` and `target` are for messages.
@@ -50,12 +77,7 @@ def locked(work: Place, job: str = "bake", target: Place = None) -> Iterator[Cal
         except OSError as error:
             raise InputError(f"cannot write {target}: {error.strerror or error}") from error
         stack.callback(lease.release)
-
-        def check() -> None:
-            if not lease.is_held():
-                raise TilescapeError(f"another {job} took over {target}")
-
-        yield check
+        yield lease.check(f"another {job} took over {target}")
 
 
 def waiting_turn(file: Path) -> AbstractContextManager[object]:
@@ -99,6 +121,16 @@ def _remove_if_unused(work: Path) -> None:
             work.rmdir()
 
 
+def _numbers_in(leases: Place) -> list[int]:
+    return sorted(map(int, filter(str.isdecimal, paths.names_in(leases))))
+
+
+def _lease_in(leases: Place, number: int) -> bytes | None:
+    with suppress(FileNotFoundError):
+        return paths.read(leases / str(number))
+    return None
+
+
 class _Lease:
     """Numbered files, each of which only one process can create. The highest holds the lock.
 
@@ -128,6 +160,9 @@ class _Lease:
     def is_held(self) -> bool:
         # Numbers begin again after a finished bake, so the number alone proves nothing.
         return self._last() == self._number and self._read(self._number).startswith(self._owner)
+
+    def check(self, loss: str) -> LockCheck:
+        return LockCheck(self._folder, self._number, self._owner, loss)
 
     def release(self) -> None:
         self._over.set()
@@ -169,15 +204,14 @@ class _Lease:
                 self._write(self._owner + uuid.uuid4().hex.encode())
 
     def _numbers(self) -> list[int]:
-        return sorted(map(int, filter(str.isdecimal, paths.names_in(self._folder))))
+        return _numbers_in(self._folder)
 
     def _last(self) -> int:
         return max(self._numbers(), default=0)
 
     def _read(self, number: int) -> bytes:
-        with suppress(FileNotFoundError):
-            return paths.read(self._folder / str(number))
-        return _RELEASED
+        content = _lease_in(self._folder, number)
+        return _RELEASED if content is None else content
 
     def _write(self, content: bytes, exclusive: bool = False) -> None:
         paths.write(self._folder / str(self._number), content, exclusive)

@@ -187,6 +187,15 @@ def names_in(folder: Place) -> list[str]:
     return []
 
 
+def kinds_in(folder: Place) -> dict[str, bool]:
+    """Return whether each of `names_in` is a folder. A link is not one."""
+    if not is_local(folder):
+        return remote.kinds_in(folder)
+    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(folder) as items:
+        return {item.name: item.is_dir(follow_symlinks=False) for item in items}
+    return {}
+
+
 def sizes_in(folder: Place) -> dict[str, int]:
     """Return the bytes of every file beneath a folder, by its path from there."""
     if not is_local(folder):
@@ -222,6 +231,11 @@ def remove_files(folder: Place, names: Sequence[str]) -> None:
         return
     for name in names:
         remove(folder / name)
+
+
+def remove_listed(folder: Place, names: Sequence[str]) -> None:
+    """Delete some files of a small folder. At a URL, one listing shows that they have gone."""
+    (remove_files if is_local(folder) else remote.remove_listed)(folder, names)
 
 
 def merge(source: Place, target: Place) -> None:

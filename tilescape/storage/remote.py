@@ -6,6 +6,7 @@ reach other files than the one named. Only its calls on one exact name are used 
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +18,8 @@ from tilescape.storage import urls
 
 Url: TypeAlias = Any
 """A `upath.UPath`, which is slow to import."""
+Facts: TypeAlias = dict[str, Any]
+"""What fsspec says of a file."""
 
 _AT_ONCE = 32
 _BATCH = 1000
@@ -97,24 +100,39 @@ def _make_parent(url: Url) -> None:
 
 
 def size_of(url: Url) -> int | None:
+    return facts["size"] if (facts := _facts_of(url)) else None
+
+
+def _facts_of(url: Url) -> Facts | None:
     with suppress(FileNotFoundError), reaching(url) as system:
         found = system.info(url.path)
-        return found["size"] if found["type"] == "file" else None
+        return found if found["type"] == "file" else None
     return None
 
 
 def names_in(folder: Url) -> list[str]:
+    return sorted(kinds_in(folder))
+
+
+def kinds_in(folder: Url) -> dict[str, bool]:
+    kinds: dict[str, bool] = {}
     with suppress(FileNotFoundError, NotADirectoryError), reaching(folder) as system:
         prefix = _prefix(folder)
-        paths = (path for path in system.ls(folder.path, detail=False) if path.startswith(prefix))
-        return sorted({path.removeprefix(prefix).partition("/")[0] for path in paths} - {""})
-    return []
+        for facts in system.ls(folder.path, detail=True):
+            name, slash, _ = facts["name"].removeprefix(prefix).partition("/")
+            if name and facts["name"].startswith(prefix):
+                kinds[name] = kinds.get(name) or bool(slash) or facts["type"] == "directory"
+    return kinds
 
 
 def sizes_in(folder: Url) -> dict[str, int]:
+    return {name: facts["size"] for name, facts in _files_in(folder).items()}
+
+
+def _files_in(folder: Url) -> dict[str, Facts]:
     prefix, found = _prefix(folder), _beneath(folder)
     return {
-        path.removeprefix(prefix): facts["size"]
+        path.removeprefix(prefix): facts
         for path, facts in found.items()
         if facts["type"] == "file" and not path.endswith("/")
     }
@@ -126,7 +144,7 @@ def _prefix(folder: Url) -> str:
         return f"{system._strip_protocol(folder.path).rstrip('/')}/"
 
 
-def _beneath(folder: Url, folders: bool = False) -> dict[str, dict[str, Any]]:
+def _beneath(folder: Url, folders: bool = False) -> dict[str, Facts]:
     prefix, found = _prefix(folder), {}
     with suppress(FileNotFoundError), reaching(folder) as system:
         found = system.find(folder.path, withdirs=folders, detail=True)
@@ -145,7 +163,18 @@ def remove(url: Url) -> None:
         # A key that ends in a slash is how a web console marks a folder.
         return {path for path in found if found[path]["type"] == "file" or path.endswith("/")}
 
-    left, reason = {url.path} if is_file else present(), ""
+    _delete(url, {url.path} if is_file else present(), present)
+    if not is_file:
+        _remove_empty_folders(url)
+
+
+def remove_listed(folder: Url, names: Sequence[str]) -> None:
+    prefix = _prefix(folder)
+    _delete(folder, {prefix + name for name in names}, lambda: set(_beneath(folder)))
+
+
+def _delete(url: Url, left: set[str], present: Callable[[], set[str]]) -> None:
+    reason = ""
     for pause in _DELETE_PAUSES:
         if left:
             time.sleep(pause)
@@ -159,14 +188,16 @@ def remove(url: Url) -> None:
             f"cannot delete {url.protocol}://{min(left).lstrip('/')}{more}: "
             f"{reason or 'the server kept it, and gave no reason'}"
         )
-    if not is_file:
-        _remove_empty_folders(url)
 
 
 def remove_files(folder: Url, names: Sequence[str]) -> None:
+    def present() -> set[str]:
+        sizes = _for_each(lambda name: size_of(folder / name), names, threads)
+        return {prefix + name for name, size in zip(names, sizes, strict=True) if size is not None}
+
     with reaching(folder) as system:
-        threads = _AT_ONCE if system.async_impl else 1
-    _for_each(lambda name: remove(folder / name), names, threads)
+        prefix, threads = _prefix(folder), _AT_ONCE if system.async_impl else 1
+    _delete(folder, present(), present)
 
 
 def _delete_in_batches(system: Any, paths: Sequence[str]) -> str:
@@ -205,19 +236,63 @@ def _remove_empty_folders(url: Url) -> None:
 
 def move(source: Url, target: Url) -> None:
     """Have the server copy a file or a folder, and delete the source once the copy is whole."""
-    size = size_of(source)
-    sizes = sizes_in(source) if size is None else {"": size}
-    if not sizes and source.name not in names_in(source.parent):
+    if size_of(source) is not None:
+        copy_files([(source, target)])
+    elif source.name in names_in(source.parent):
+        copy_differing(source, target)
+    else:
         raise FileNotFoundError(f"{source} does not exist")
-    pairs = [(source / name, target / name) if name else (source, target) for name in sizes]
-    _for_each(lambda pair: copy_file(*pair), pairs, _AT_ONCE)
-    # Azure may answer before it has copied. Until then the new file is empty.
+    remove(source)
+
+
+def copy_differing(source: Url, target: Url, check: Callable[[], None] = lambda: None) -> None:
+    """Copy a folder's files, but for those that the target is known to have.
+
+    `check` is called between listing and copying.
+    """
+    own, there = _files_in(source), _files_in(target)
+    sizes = {name: own[name]["size"] for name in own if not _are_same(own[name], there.get(name))}
+    if sizes:
+        check()
+        _for_each(lambda name: copy_file(source / name, target / name), list(sizes), _AT_ONCE)
+        _await_copy(source, target, lambda: sizes.items() <= sizes_in(target).items())
+
+
+def copy_files(pairs: Sequence[tuple[Url, Url]]) -> None:
+    """Copy each source to its target, unless that is known to be the same."""
+
+    def copy(pair: tuple[Url, Url]) -> None:
+        source, target = pair
+        if (own := _facts_of(source)) is None:
+            raise FileNotFoundError(f"{source} does not exist")
+        if not _are_same(own, _facts_of(target)):
+            copy_file(source, target)
+            _await_copy(source, target, lambda: size_of(target) == own["size"])
+
+    _for_each(copy, pairs, _AT_ONCE)
+
+
+def _await_copy(source: Url, target: Url, is_whole: Callable[[], bool]) -> None:
+    """Azure may answer before it has copied. Until then the new file is empty."""
     for pause in _COPY_PAUSES:
         time.sleep(pause)
-        copied = sizes_in(target) if size is None else {"": size_of(target)}
-        if sizes.items() <= copied.items():
-            return remove(source)
+        if is_whole():
+            return
     raise OSError(f"the server did not finish copying {source} to {target}")
+
+
+def _are_same(one: Facts, other: Facts | None) -> bool:
+    if other is None or one["size"] != other["size"]:
+        return False
+    return _md5(one) is not None and _md5(one) == _md5(other)
+
+
+def _md5(facts: Facts) -> Any:
+    """Return the digest that the service keeps of a file's bytes, if it keeps one."""
+    # An ETag of S3's may be something else, which has another form or else is random.
+    if re.fullmatch(r'"?(?!0{32})[0-9a-f]{32}"?', facts.get("ETag") or ""):
+        return facts["ETag"]
+    return facts.get("md5Hash") or (facts.get("content_settings") or {}).get("content_md5") or None
 
 
 def copy_file(source: Url, target: Url) -> None:
@@ -226,7 +301,7 @@ def copy_file(source: Url, target: Url) -> None:
         system.cp_file(source.path, target.path)
 
 
-def _for_each(act: Callable[[Any], None], items: Sequence[Any], threads: int) -> None:
+def _for_each(act: Callable[[Any], Any], items: Sequence[Any], threads: int) -> list[Any]:
     with ThreadPoolExecutor(threads) as pool:
-        for first in range(0, len(items), _BATCH):
-            list(pool.map(act, items[first : first + _BATCH]))
+        batches = (items[first : first + _BATCH] for first in range(0, len(items), _BATCH))
+        return [result for batch in batches for result in pool.map(act, batch)]

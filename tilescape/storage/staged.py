@@ -6,7 +6,9 @@ import json
 from contextlib import suppress
 from typing import Any
 
-from tilescape.storage import paths
+import numpy as np
+
+from tilescape.storage import paths, trees
 from tilescape.storage.layout import REPORT, ROOT
 from tilescape.storage.paths import Place
 
@@ -44,25 +46,27 @@ def is_whole(root: Root, folders: list[Place]) -> bool:
     two files with one name, the later folder's counts. The answer is no for a stale root, left by a
     failed delete, whose files are missing or belong to another world.
     """
-    holders: dict[str, Place] = {}
-    sizes: dict[str, int] = {}
-    for folder in folders:
-        for entry in set(entries_of(root)) & set(paths.names_in(folder)):
-            holders[entry] = folder
-            sizes |= {f"{entry}/{name}": n for name, n in paths.sizes_in(folder / entry).items()}
-    if holders.keys() != set(entries_of(root)):
+    entries, members = set(entries_of(root)), root["consolidated_metadata"]["metadata"]
+    holders = {name: one for one in folders for name in entries & set(paths.names_in(one))}
+    if holders.keys() != entries:
         return False
-    if any(f"{name}/{ROOT}" not in sizes for name in root["consolidated_metadata"]["metadata"]):
+    if not all(any(paths.is_file(one / name / ROOT) for one in folders) for name in members):
         return False
     for array, expected in root["attributes"].get("stored_bytes", {}).items():
-        shards = (n for name, n in sizes.items() if _is_shard(name, array))
-        if sum(shards) != expected:
+        shape, sides = members[array]["shape"], members[array]["chunk_grid"]["configuration"]
+        rows, columns = (-(-n // side) for n, side in zip(shape, sides["chunk_shape"], strict=True))
+        if bytes_of([one / array for one in folders], (rows, columns)) != expected:
             return False
     return REPORT not in holders or _agrees(holders[REPORT] / REPORT, root)
 
 
-def _is_shard(name: str, array: str) -> bool:
-    return name.startswith(f"{array}/c/") and name.rpartition("/")[2].isdecimal()
+def bytes_of(arrays: list[Place], tiling: tuple[int, int]) -> int:
+    """Return the bytes of an array's shards, where each folder's replace those of the earlier."""
+    sizes: Any = 0
+    for array in arrays:
+        own = trees.shard_sizes(array, tiling)
+        sizes = np.where(own > 0, own, sizes)
+    return int(sizes.sum())
 
 
 def _agrees(report: Place, root: Root) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from tilescape.core.grid import Grid, Window
 from tilescape.core.layer import Layer, Patch
 from tilescape.errors import DamageError
-from tilescape.storage import paths, shards
+from tilescape.storage import paths, shards, trees
 from tilescape.storage.identity import StoreIdentity
 from tilescape.storage.paths import Place
 
@@ -81,10 +81,4 @@ class Tiles:
 
     def sizes(self) -> Any:
         """Return the bytes of each tile, by its row and column. A missing one has none."""
-        sizes = np.zeros(self.grid.tiling(self.tile), np.int64)
-        rows, columns = sizes.shape
-        for key, size in paths.sizes_in(self.path / "c").items():
-            j, _, i = key.partition("/")
-            if j.isdecimal() and i.isdecimal() and int(j) < rows and int(i) < columns:
-                sizes[int(j), int(i)] = size
-        return sizes
+        return trees.shard_sizes(self.path, self.grid.tiling(self.tile))

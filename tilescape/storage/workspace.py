@@ -5,24 +5,29 @@ there and moved into place, with the root `zarr.json` last. So no reader sees ha
 world survives until its replacement is whole, and a kill between any two lines loses nothing.
 
 An update stages a patch: only the files that differ. Its commit leaves the store's others in place.
+
+Objects cannot be renamed. So a bake into an empty store at a URL claims the names of its world, and
+writes it in place. Zarr sees no array until that has its metadata, which follows the last tile.
+Such a bake has only its root to commit.
 """
 
 from __future__ import annotations
 
 import json
 import logging
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 
 from tilescape.core.block_tree import Listings
 from tilescape.errors import InputError
-from tilescape.storage import paths, remote
+from tilescape.storage import paths, remote, trees
 from tilescape.storage.finished import OWN_CACHE, WORK, FinishedStore
 from tilescape.storage.layout import ROOT
-from tilescape.storage.locks import LOCK_FILES, locked
+from tilescape.storage.locks import LOCK_FILES, NO_LOCK, LockCheck, locked
 from tilescape.storage.paths import Place
 from tilescape.storage.staged import Root, entries_of, is_whole, members_of, root_at
+from tilescape.storage.trees import Tree
 from tilescape.version import __version__
 
 _log = logging.getLogger("tilescape")
@@ -34,6 +39,7 @@ _KEPT = {*LOCK_FILES, TOKENS}
 _CHECKPOINT = "ledger.json"
 _OLD_ROOT = "retired.json"
 _PATCH = "patch"
+_CLAIM = "claim.json"
 # The keys of a checkpoint's file that differ from the names of its fields.
 _STORED_AS = {"partly_committed": "strewn"}
 
@@ -61,10 +67,21 @@ class Workspace:
     def __init__(self, path: Place) -> None:
         self.path, self.work = path, path / WORK
         self._bake_folder = self.work
-        self._check_lock: Callable[[], None] = lambda: None
+        self._claimed: Collection[str] = ()
+        self.check_lock = NO_LOCK
 
     @property
     def world(self) -> Place:
+        """Where the new world's tiles are written."""
+        return self.path if self._claimed else self._staged
+
+    @property
+    def check_world(self) -> LockCheck:
+        """What a task calls before it writes there, in case it has outlived its bake."""
+        return self.check_lock if self._claimed else NO_LOCK
+
+    @property
+    def _staged(self) -> Place:
         return self._bake_folder / "world"
 
     def scratch(self, name: int | str) -> Place:
@@ -104,19 +121,22 @@ class Workspace:
             nearest = paths.nearest_existing(self.path)
             if not nearest.is_dir():
                 raise InputError(f"{nearest} is a file, and a store needs a folder there")
-        if set(paths.names_in(self.path)) - {*_DESKTOP_FILES, OWN_CACHE}:
+        if not self._is_empty():
             raise InputError(
                 f"{self.path} is not a tilescape store and is not empty, so it is left alone: "
                 "choose another store"
             )
 
+    def _is_empty(self) -> bool:
+        return set(paths.names_in(self.path)) <= {*_DESKTOP_FILES, OWN_CACHE, WORK}
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other bakes out, and afterward remove the work folder unless a bake can resume."""
-        with locked(self.work) as self._check_lock:
+        with locked(self.work) as self.check_lock:
             self._check_permissions()
             yield
-            self._check_lock()
+            self.check_lock()
             if not self._checkpoint() and ROOT in paths.names_in(self.path):
                 self._discard()
                 paths.remove(self.work / TOKENS)
@@ -136,10 +156,11 @@ class Workspace:
         """Say whether a bake was stopped after its world was in place."""
         return WORK in paths.names_in(self.path) and not self._checkpoint()
 
-    def begin(self, digest: str, tile: int) -> Checkpoint | None:
+    def begin(self, digest: str, tile: int, entries: Collection[str] = ()) -> Checkpoint | None:
         """Resume this recipe's unfinished bake, or else start afresh.
 
-        If only the commit was left, finish it and return None.
+        `entries` are the names that its world will have directly in the store. If only the commit
+        was left, finish it and return None.
         """
         checkpoint = self._checkpoint()
         resumes = checkpoint and (checkpoint.digest, checkpoint.version) == (digest, __version__)
@@ -153,7 +174,11 @@ class Workspace:
         elif staged and ROOT not in paths.names_in(self.path):
             self._remove_old_world(())
         if not (checkpoint and resumes):
+            # After a bake in place, one of its tiles may still be on its way into the store.
+            may_be_written = self._give_up_claim() and checkpoint is not None
             self._discard()
+            if not (may_be_written or paths.is_local(self.path)) and self._is_empty():
+                paths.write(self.work / _CLAIM, json.dumps(sorted(entries)).encode())
             checkpoint = self.record(Checkpoint(digest, tile, folder=folder_for(digest, tile)))
         for world in () if whole else staged:
             if world.parent.name.startswith(digest[:16]):
@@ -163,15 +188,41 @@ class Workspace:
             paths.remove(world / ROOT)
         if checkpoint.tile != tile:
             _log.info("keeping its tiles of %d cells", checkpoint.tile)
-        self._bake_folder = self.work / checkpoint.folder
+        self._bake_folder, self._claimed = self.work / checkpoint.folder, self._claim()
         return checkpoint
+
+    def _claim(self) -> list[str]:
+        """Return the names in the store that belong to an unfinished bake in place."""
+        with suppress(FileNotFoundError, NotADirectoryError, ValueError):
+            names = json.loads(paths.read(self.work / _CLAIM))
+            if ROOT not in paths.names_in(self.path):
+                return [name for name in names if paths.stays_inside(name) and "/" not in name]
+        return []
+
+    def _give_up_claim(self) -> bool:
+        """Delete what an unfinished bake has written in place, and say whether there was one."""
+        if names := self._claim():
+            trees.remove_members(self.path, names, self.check_lock)
+        return bool(names)
+
+    def abandon(self) -> None:
+        """Delete an unfinished bake. A finished world stays."""
+        with locked(self.work) as self.check_lock:
+            self._give_up_claim()
+            self._discard()
+        paths.remove(self.work)
+
+    def clear_world(self) -> None:
+        """Delete all that has been written of the new world."""
+        if not self._give_up_claim():
+            trees.remove(self._staged, self.check_lock)
 
     def begin_repair(self, digest: str, tile: int) -> None:
         """Use a separate scratch folder for a repair, so as not to disturb an unfinished bake."""
         self._bake_folder = self.work / f"repair-{folder_for(digest, tile)}"
 
     def record(self, checkpoint: Checkpoint) -> Checkpoint:
-        self._check_lock()
+        self.check_lock()
         values = {_STORED_AS.get(name, name): value for name, value in asdict(checkpoint).items()}
         if not checkpoint.listings:
             del values["listings"]
@@ -180,31 +231,42 @@ class Workspace:
 
     def keep_scratch(self, folders: Collection[Place]) -> None:
         """Delete all other scratch."""
-        self._check_lock()
+        self.check_lock()
         for name in paths.names_in(self._bake_folder / "scratch"):
             if self.scratch(name) not in folders:
-                paths.remove(self.scratch(name))
+                trees.remove(self.scratch(name), self.check_lock)
 
-    def commit(self, root_document: bytes, is_patch: bool = False) -> None:
-        """Make the new world the store. A patch lacks the files that the store already has."""
-        self._check_lock()
+    def commit(self, documents: Mapping[str, bytes], is_patch: bool = False) -> None:
+        """Make the new world the store, given its files other than tiles.
+
+        A patch lacks the files that the store already has.
+        """
+        for names in reversed(trees.by_depth(documents.keys() - {ROOT})):
+            self.check_lock()
+            for name in names:
+                paths.write(self.world / name, documents[name])
+        self.check_lock()
         if paths.is_local(self.world):
-            for partial in self.world.rglob("*.partial"):
-                paths.remove(partial)
-        in_the_way = set(entries_of(json.loads(root_document))) & set(paths.names_in(self.path))
+            Tree.of(self.world, self.check_lock).remove_partial_files()
+        if not self._claimed:
+            self._make_room(json.loads(documents[ROOT]))
+        if is_patch:
+            paths.write(self._bake_folder / _PATCH, b"")
+        elif _is_patch(self._staged):
+            paths.remove(self._bake_folder / _PATCH)
+        paths.write(self._staged / ROOT, documents[ROOT])
+        self._finish_commit(self._staged)
+
+    def _make_room(self, root: Root) -> None:
+        """Raise if the new world needs the name of a file that is no world's."""
+        in_the_way = set(entries_of(root)) & set(paths.names_in(self.path))
         in_the_way -= set(entries_of(root_at(self.path / ROOT)))
         if in_the_way and not ((checkpoint := self._checkpoint()) and checkpoint.partly_committed):
             raise InputError(
                 f"{self.path / min(in_the_way)} is in the way: move it, and bake again"
             )
-        for name in in_the_way:
-            paths.remove(self.path / name)
-        if is_patch:
-            paths.write(self._bake_folder / _PATCH, b"")
-        elif _is_patch(self.world):
-            paths.remove(self._bake_folder / _PATCH)
-        paths.write(self.world / ROOT, root_document)
-        self._finish_commit(self.world)
+        if in_the_way:
+            trees.remove_members(self.path, in_the_way, self.check_lock)
 
     def _staged_worlds(self) -> list[Place]:
         """Return the folders of the worlds that have a root, and so claim to be ready to move."""
@@ -231,18 +293,23 @@ class Workspace:
         )
 
     def _remove_old_world(self, otherwise: Collection[str]) -> None:
-        """Delete what the old world listed as its own, or `otherwise` if that list is damaged."""
-        if _OLD_ROOT in paths.names_in(self.work):
-            for name in entries_of(root_at(self.work / _OLD_ROOT)) or otherwise:
-                self._check_lock()
-                paths.remove(self.path / name)
-            paths.remove(self.work / _OLD_ROOT)
+        if names := self._old_entries(otherwise):
+            trees.remove_members(self.path, names, self.check_lock)
+        paths.remove(self.work / _OLD_ROOT)
+
+    def _old_entries(self, otherwise: Collection[str]) -> Collection[str]:
+        """Return what the old world listed as its own, or `otherwise` if that list is damaged."""
+        if _OLD_ROOT not in paths.names_in(self.work):
+            return ()
+        return entries_of(root_at(self.work / _OLD_ROOT)) or otherwise
 
     def _remove_old_arrays(self, new_root: Root | None) -> None:
         """Delete the arrays of the old world that the new one does not have."""
-        for name in sorted(members_of(root_at(self.work / _OLD_ROOT)) - members_of(new_root)):
-            self._check_lock()
-            paths.remove(self.path / name)
+        names = members_of(root_at(self.work / _OLD_ROOT)) - members_of(new_root)
+        for group, _, name in (name.rpartition("/") for name in sorted(names)):
+            if group not in names:
+                folder = self.path / group if group else self.path
+                trees.remove_members(folder, [name], self.check_lock)
 
     def _finish_commit(self, world: Place) -> None:
         """Finish a commit, from wherever it was stopped.
@@ -252,23 +319,36 @@ class Workspace:
         items = set(paths.names_in(world)) - {ROOT}
         if ROOT in paths.names_in(self.path):
             paths.move(self.path / ROOT, self.work / _OLD_ROOT)
-        if is_patch := _is_patch(world):
-            self._remove_old_arrays(root_at(world / ROOT))
-        else:
+        if paths.is_local(world) and not _is_patch(world):
             self._remove_old_world(items)
-        for name in sorted(items):
-            self._check_lock()
-            (paths.merge if is_patch else paths.move)(world / name, self.path / name)
-        if is_patch:
-            paths.remove(self.work / _OLD_ROOT)
+            for name in sorted(items):
+                self.check_lock()
+                paths.move(world / name, self.path / name)
+        else:
+            self._merge(world, items)
+        self.check_lock()
+        paths.remove(self.work / _CLAIM)
         # Without its checkpoint, what is left here is not mistaken for a bake to resume.
         paths.remove(self.work / _CHECKPOINT)
         paths.move(world / ROOT, self.path / ROOT)
 
+    def _merge(self, world: Place, items: Collection[str]) -> None:
+        """Replace the store's files one by one, and leave alone those that are right already.
+
+        At a URL the staged world stays whole meanwhile, so this can be begun again.
+        """
+        if not _is_patch(world) and (names := self._old_entries(items)):
+            old = Tree.of(self.path, self.check_lock, names)
+            old.remove_documents(self.path)
+            old.remove_tiles_not_in(world)
+        self._remove_old_arrays(root_at(world / ROOT))
+        Tree.of(world, self.check_lock, items).merge_into(self.path)
+        paths.remove(self.work / _OLD_ROOT)
+
     def _discard(self) -> None:
         paths.remove(self.work / _CHECKPOINT)
         for name in set(paths.names_in(self.work)) - _KEPT:
-            paths.remove(self.work / name)
+            trees.remove(self.work / name, self.check_lock)
 
     def _checkpoint(self) -> Checkpoint | None:
         try:

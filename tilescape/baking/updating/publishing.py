@@ -14,7 +14,9 @@ from tilescape.core.grid import Grid, Window
 from tilescape.core.progress import Report
 from tilescape.errors import DamageError
 from tilescape.storage.finished import FinishedStore
+from tilescape.storage.locks import LockCheck
 from tilescape.storage.paths import Place
+from tilescape.storage.staged import bytes_of
 from tilescape.storage.tiles import Tiles
 from tilescape.tiling.tasks import run_each
 
@@ -83,11 +85,11 @@ class Publication:
     def reads(self) -> Iterator[Read]:
         return (Read(self.arrays[name], window) for name, window in self._tiles())
 
-    def write(self, world: Place, report: Report) -> int:
+    def write(self, world: Place, check: LockCheck, report: Report) -> int:
         """Write the changed tiles into a folder, and return how many there were."""
         sources = {name: output.tiles for name, output in self.arrays.items()}
         count = sum(int(mask.sum()) for mask in self.changed.values())
-        copies = run_each("copy", _copied, (sources, world), self._tiles())
+        copies = run_each("copy", _copied, (sources, world, check), self._tiles())
         for done, ((name, window), total) in enumerate(copies, 1):
             self.digests[name][CHECKSUM, *self.arrays[name].work.place_of(window)] = total
             report("copy", done / count)
@@ -97,10 +99,8 @@ class Publication:
         """Return each array's bytes, once the tiles in `world` have replaced those in `store`."""
         stored = {}
         for name, mask in self.changed.items():
-            parts = (world, mask), (store, ~mask)
-            tiles = self.arrays[name].tiles
-            sizes = (_in(folder, name, tiles).sizes()[own] for folder, own in parts if own.any())
-            stored[name] = sum(int(some.sum()) for some in sizes)
+            parts = (store, ~mask), (world, mask)
+            stored[name] = bytes_of([one / name for one, own in parts if own.any()], mask.shape)
         return stored
 
     def _tiles(self) -> Iterator[tuple[str, Window]]:
@@ -110,14 +110,14 @@ class Publication:
                 yield name, tiles.grid.tile_at(row, column, tiles.tile)
 
 
-def _in(world: Place, name: str, kept: KeptTiles) -> Tiles:
-    return Tiles((world / name).parent, kept.layer, kept.grid, kept.tile)
-
-
-def _copied(shared: tuple[Mapping[str, KeptTiles], Place], task: tuple[str, Window]) -> int:
-    (sources, world), (name, window) = shared, task
+def _copied(
+    shared: tuple[Mapping[str, KeptTiles], Place, LockCheck], task: tuple[str, Window]
+) -> int:
+    (sources, world, check), (name, window) = shared, task
     values, checksum = sources[name].checked(window)
-    _in(world, name, sources[name]).write(window, values)
+    kept = sources[name]
+    check()
+    Tiles((world / name).parent, kept.layer, kept.grid, kept.tile).write(window, values)
     return checksum
 
 

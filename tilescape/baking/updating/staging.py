@@ -16,7 +16,6 @@ from tilescape.baking.updating.publishing import CHECKSUM, Publication
 from tilescape.core.block_tree import Listings
 from tilescape.core.progress import Report
 from tilescape.recipes.recipe import Recipe
-from tilescape.storage import paths
 from tilescape.storage.finished import FinishedStore
 from tilescape.storage.workspace import Workspace
 
@@ -56,11 +55,11 @@ class CachedWorld:
         def write() -> None:
             executor.restore(publication.reads())
             start = time.monotonic()
-            if count := publication.write(world, report):
+            if count := publication.write(world, self._workspace.check_world, report):
                 record_time("copy", time.monotonic() - start, count)
 
         # A stopped run may have staged tiles against another base.
-        paths.remove(world)
+        self._workspace.clear_world()
         executor.healing(write)
 
     @property
@@ -71,6 +70,10 @@ class CachedWorld:
     def layer_sums(self) -> dict[str, int]:
         digests = self._publication.digests
         return {name: int(digests[name][CHECKSUM].sum()) for name in digests if "/" not in name}
+
+    @property
+    def changed_arrays(self) -> list[str]:
+        return [name for name, mask in self._publication.changed.items() if mask.any()]
 
     @property
     def stored_bytes(self) -> dict[str, int]:

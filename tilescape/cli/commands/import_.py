@@ -97,8 +97,8 @@ def _default_name(names: list[str], source: File) -> str:
 
 def _bake(recipe: Recipe, source: File, store: Path, options: Namespace) -> None:
     from tilescape.baking.pipeline import Bake
-    from tilescape.storage.finished import WORK
-    from tilescape.storage.paths import is_local, remove
+    from tilescape.storage.paths import is_local
+    from tilescape.storage.workspace import Workspace
 
     bake, begun = Bake(recipe, store, options.tile, options.overwrite), False
     new_folders = [
@@ -117,7 +117,7 @@ def _bake(recipe: Recipe, source: File, store: Path, options: Namespace) -> None
         if not begun:
             raise
         # The file is at fault, so there is nothing to resume. An older world is kept.
-        remove(store / WORK)
+        Workspace(store).abandon()
         for folder in new_folders:
             if not any(folder.iterdir()):
                 folder.rmdir()
