@@ -117,7 +117,7 @@ def test_an_export_that_was_stopped_while_moving_in_is_replaced(torus, tmp_path,
 
 
 def test_two_exports_do_not_write_one_place(torus, tmp_path):
-    with destination_of(ts.Export(format="godot", output=tmp_path)).drafting() as draft:
+    with destination_of(ts.Export(format="godot", output=tmp_path)).drafting("") as draft:
         draft.write("first", b"")
         with pytest.raises(ts.InputError, match="another export is writing"):
             torus.export(tmp_path, "godot")

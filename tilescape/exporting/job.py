@@ -11,6 +11,7 @@ from tilescape.core.progress import Report
 from tilescape.exporting.earlier import EarlierExport
 from tilescape.exporting.level_reader import LevelReader
 from tilescape.formats.writers.destination import Draft
+from tilescape.formats.writers.staging import Maker, Staged, Staging
 from tilescape.recipes.export_options import Export
 from tilescape.storage.finished import FinishedStore
 from tilescape.tiling.tasks import Item, Result, in_order
@@ -54,3 +55,31 @@ class ExportJob:
         for done, result in enumerate(in_order("export", function, shared, items), 1):
             self.report(stage, done / count)
             yield result
+
+    def make_files(
+        self, maker: Maker, shared: Any, items: Iterable[Any], count: int, stage: str = ""
+    ) -> Iterator[Any]:
+        """Like `run`, for `maker(shared, item, write)`, which writes whole files.
+
+        They go straight to a URL if they can, and otherwise come through this process.
+        """
+        if staging := self.draft.staging:
+            numbered = enumerate(items)
+            for staged in self.run(_staged, (staging, maker, shared), numbered, count, stage):
+                self.draft.adopt(staged)
+                yield staged.result
+        else:
+            for files, result in self.run(_gathered, (maker, shared), items, count, stage):
+                for name, content in files.items():
+                    self.draft.write(name, content)
+                yield result
+
+
+def _staged(given: tuple[Staging, Maker, Any], task: tuple[int, Any]) -> Staged:
+    staging, maker, shared = given
+    return staging.make(maker, shared, *task)
+
+
+def _gathered(given: tuple[Maker, Any], item: Any) -> tuple[dict[str, bytes], Any]:
+    (maker, shared), files = given, dict[str, bytes]()
+    return files, maker(shared, item, lambda name, pieces: files.update({name: b"".join(pieces)}))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ from tilescape.exporting.simplifying import Edge, Frame, Indices, Sheet, seam
 from tilescape.formats.writers.bands import Pixels, quantised
 from tilescape.formats.writers.glb import COLOURED, TEXTURE, TEXTURED, Glb
 from tilescape.formats.writers.png import Band
+from tilescape.formats.writers.staging import Write
 
 BLOCK = 512
 LARGEST_TEXTURE = 8192
@@ -125,9 +126,8 @@ def _write_tiles(job: ExportJob, mesher: _Mesher) -> dict[str, Any]:
         for (y, top, rows), (x, left, columns) in product(down, across)
     )
     triangles = [0] * len(errors)
-    for files in job.run(_Mesher.tile, mesher, tiles, len(across) * len(down)):
-        for lod, (name, content, count) in enumerate(files):
-            job.draft.write(name, content)
+    for counts in job.make_files(_Mesher.tile, mesher, tiles, len(across) * len(down)):
+        for lod, count in enumerate(counts):
             triangles[lod] += count
     if not triangles[0]:
         raise _only_voids(job)
@@ -151,12 +151,6 @@ def _only_voids(job: ExportJob) -> InputError:
     return InputError(f"there are only voids in this part of {job.export.layer}")
 
 
-class _TileFile(NamedTuple):
-    name: str
-    content: bytes
-    triangles: int
-
-
 @dataclass(frozen=True)
 class _Mesher:
     reader: LevelReader
@@ -171,10 +165,13 @@ class _Mesher:
         sheet = Sheet.of(cells.heights, self.error)
         return cells.vertices(sheet.rows, sheet.columns), sheet.triangles, sheet.edges
 
-    def tile(self, task: tuple[str, Window, list[float]]) -> list[_TileFile]:
-        """Return a file for each error. All have the same border, so any two tiles meet."""
+    def tile(self, task: tuple[str, Window, list[float]], write: Write) -> list[int]:
+        """Write a file for each error, and return their counts of triangles.
+
+        All have the same border, so any two tiles meet.
+        """
         stem, tile, errors = task
-        cells, files = _Cells(self, tile, tile), []
+        cells, counts = _Cells(self, tile, tile), []
         frame = Frame.of(cells.heights, self.error)
         for lod, error in enumerate(errors):
             inside = (frame.coarse_inside if lod else Sheet.of)(cells.heights[1:-1, 1:-1], error)
@@ -186,8 +183,9 @@ class _Mesher:
             glb.add_triangles(triangles)
             shape = -(-tile.rows >> lod), -(-tile.columns >> lod)
             glb.finish(shape, cells.texture(shape))
-            files.append(_TileFile(f"{name}.glb", file.getvalue(), len(triangles)))
-        return files
+            write(f"{name}.glb", [file.getvalue()])
+            counts.append(len(triangles))
+        return counts
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from tilescape.exporting.mercator import Mercator
 from tilescape.exporting.placement import covering, in_world
 from tilescape.exporting.scaling import filled
 from tilescape.formats.writers.bands import Pixels
+from tilescape.formats.writers.staging import Write
 from tilescape.formats.writers.web_tile import WEB_TILES, WebTile
 
 Tile = tuple[int, int, int]
@@ -67,12 +68,8 @@ def write_pyramid(job: ExportJob) -> dict[str, Any]:
         facts["tiling"] = "cells"
 
     groups = [tiles[at : at + _TILES_A_TASK] for at in range(0, len(tiles), _TILES_A_TASK)]
-    has_land = False
-    for files in job.run(_Encoder.encode, _Encoder(pixels_of, codec, void), groups, len(groups)):
-        for name, content in files.items():
-            job.draft.write(name, content)
-        has_land |= any(name.startswith(f"{facts['maxzoom']}/") for name in files)
-    if not has_land:
+    made = job.make_files(_Encoder.encode, _Encoder(pixels_of, codec, void), groups, len(groups))
+    if max(made) < facts["maxzoom"]:
         raise InputError(f"there are only voids in this part of {export.layer}")
     return facts | {"tile_size": [side, side], "void_height": void}
 
@@ -94,12 +91,14 @@ class _Encoder:
     codec: WebTile
     void: float
 
-    def encode(self, tiles: Sequence[Tile]) -> dict[str, bytes]:
-        return {
-            _NAME.format(z=z, x=x, y=y): self.codec.encode(filled(pixels, self.void))
-            for z, x, y in tiles
-            if (pixels := self.pixels_of((z, x, y))) is not None
-        }
+    def encode(self, tiles: Sequence[Tile], write: Write) -> int:
+        """Write those that have any land, and return the highest of their zooms, or else -1."""
+        highest = -1
+        for z, x, y in tiles:
+            if (pixels := self.pixels_of((z, x, y))) is not None:
+                write(_NAME.format(z=z, x=x, y=y), [self.codec.encode(filled(pixels, self.void))])
+                highest = max(highest, z)
+        return highest
 
 
 def _ground(job: ExportJob, land: Mercator, hides_edge: bool) -> tuple[Mercator, list[_Level]]:

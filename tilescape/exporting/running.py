@@ -141,7 +141,7 @@ def run_export(
                 "not match its neighbours': give the recipe's [view] `belts`, and bake it with "
                 "--overwrite"
             )
-    with destination.drafting() as draft:
+    with destination.drafting(json.dumps([stamp, store.document])) as draft:
         read = layers_read(export, store.layers)
         earlier = EarlierExport.find(store, read, holding) if reuse else None
         earlier = earlier and earlier.with_belts(facts.get("belts"))

@@ -18,6 +18,7 @@ from tilescape.ecology.scatter_kinds import TREE_SPACING
 from tilescape.errors import InputError
 from tilescape.exporting.job import ExportJob
 from tilescape.exporting.level_reader import LevelReader
+from tilescape.formats.writers.staging import Write
 from tilescape.kernels.jit import inline, kernel
 from tilescape.recipes.export_options import Export
 
@@ -28,6 +29,7 @@ MOST_CANDIDATES = 40 * MOST_POINTS
 
 # The count is estimated from an overview that has at most this many cells in the window.
 _SURVEY = 1 << 20
+_HEADER = ",".join(Points._fields).encode() + b"\n"
 _ZERO, _MINUS, _POINT, _COMMA, _NEWLINE = b"0-.,\n"
 
 
@@ -67,15 +69,30 @@ def write_points(
     files: Mapping[str, Blocks | list[Bounds]],
 ) -> list[list[int]]:
     """Write a file of each name, with the points of its blocks. Return its count of each kind."""
+    if job.draft.staging and len(files) > 1:
+        tasks = ((name, list(blocks)) for name, blocks in files.items())
+        return list(job.make_files(_write_file, (scatter, points_in), tasks, len(files), "scatter"))
     blocks, total = chain.from_iterable(files.values()), sum(map(len, files.values()))
     results = job.run(_rows, (scatter, points_in), blocks, total, "scatter")
     counts = np.zeros((len(files), len(scatter.kind_names)), np.int64)
     for count, (name, own) in zip(counts, files.items(), strict=True):
         with job.draft.open(name) as file:
-            file.write(",".join(Points._fields).encode() + b"\n")
+            file.write(_HEADER)
             for text, found in islice(results, len(own)):
                 file.write(text)
                 count += found
+    return counts.tolist()
+
+
+def _write_file(shared: Any, task: tuple[str, list[Bounds]], write: Write) -> list[int]:
+    (name, blocks), counts = task, np.zeros(len(shared[0].kind_names), np.int64)
+
+    def text_of(block: Bounds) -> bytes:
+        text, found = _rows(shared, block)
+        counts[:] += found
+        return text
+
+    write(name, chain([_HEADER], map(text_of, blocks)))
     return counts.tolist()
 
 

@@ -61,6 +61,13 @@ def can_copy(url: Url) -> bool:
     return kind.cp_file is not AbstractFileSystem.cp_file
 
 
+def try_changes(folder: Url) -> None:
+    """Write, copy and delete in a folder that is for nothing else, to find a missing permission."""
+    write(folder / "file", b"trial", exclusive=False)
+    move(folder / "file", folder / "copy")
+    remove(folder)
+
+
 def read(url: Url, start: int, stop: int | None) -> bytes:
     if start < 0 and url.protocol not in _WITH_SUFFIX_RANGES:
         # Azure cannot be asked for the last bytes of a file, only for those from an offset.

@@ -144,11 +144,8 @@ class Workspace:
     def _check_permissions(self) -> None:
         """A commit at a URL copies and deletes. Find out before the work whether it may."""
         if not paths.is_local(self.path):
-            trial = self.work / TOKENS / "trial"
             try:
-                paths.write(trial / "file", b"trial")
-                paths.move(trial / "file", trial / "copy")
-                paths.remove(trial)
+                remote.try_changes(self.work / TOKENS / "trial")
             except OSError as error:
                 raise InputError(f"cannot bake into {self.path}: {error}") from error
 

@@ -50,7 +50,8 @@ def test_moving_a_thing_redoes_and_rewrites_only_its_two_tiles(store, tmp_path):
         "the land that it reads has changed",
     ]
     rewritten = [path for path, time in before.items() if path.stat().st_mtime_ns != time]
-    assert len(rewritten) == 2 * (2 + 2)
+    # In two layers and their overviews: two shards, and the metadata that hid the array meanwhile.
+    assert len(rewritten) == 2 * 2 * (2 + 1)
     assert_as_baked_clean(moved, store, tmp_path)
 
 

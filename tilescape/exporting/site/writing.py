@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from tilescape.errors import InputError
 from tilescape.exporting.job import ExportJob
+from tilescape.formats.writers.staging import Write
 
 if TYPE_CHECKING:
     from tilescape.exporting.site.files import WorldFiles
@@ -50,11 +51,12 @@ def write_site(job: ExportJob) -> dict[str, Any]:
 
     addresses = files.addresses()
     groups = iter(lambda: list(islice(addresses, _FILES_A_TASK)), [])
-    for made in job.run(_made, files, groups, -(-files.count // _FILES_A_TASK)):
-        for address, content in made.items():
-            job.draft.write(address, content)
+    for _ in job.make_files(_make, files, groups, -(-files.count // _FILES_A_TASK)):
+        pass
     return {"page": INDEX}
 
 
-def _made(files: WorldFiles, addresses: Sequence[str]) -> dict[str, bytes]:
-    return {address: make() for address in addresses if (make := files.maker_of(address))}
+def _make(files: WorldFiles, addresses: Sequence[str], write: Write) -> None:
+    for address in addresses:
+        if make := files.maker_of(address):
+            write(address, [make()])

@@ -1,4 +1,4 @@
-"""Where an export goes. Nothing else creates, renames, lists or deletes its files.
+"""Where an export goes. Only this and `staging.py` create, rename, list or delete its files.
 
 Files are drafted in a hidden folder, and moved into place once all are whole. The manifest lists
 them, which is how the next export tells its own old files from the user's files.
@@ -7,20 +7,23 @@ them, which is how the next export tells its own old files from the user's files
 from __future__ import annotations
 
 import json
+import logging
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO
 
 from tilescape.errors import InputError, TilescapeError
-from tilescape.storage import paths
+from tilescape.formats.writers.staging import Staged, Staging, holds
+from tilescape.storage import paths, remote, trees
 from tilescape.storage.locks import locked
 from tilescape.storage.paths import Place, check_writable
 
 Manifest = dict[str, Any]
 
+_log = logging.getLogger("tilescape")
 _MARK = {"tilescape_export": 1}
 _BYTES_COMPARED = 1 << 24
 
@@ -51,26 +54,29 @@ class Destination:
         manifest = self._manifest()
         with suppress(OSError):
             if manifest and manifest.get("stamp") == stamp:
-                sizes = {name: paths.size_of(self.folder / name) for name in manifest["files"]}
-                return manifest if sizes == manifest["files"] else None
+                return manifest if holds(self.folder, manifest["files"]) else None
         return None
 
     @contextmanager
-    def drafting(self) -> Iterator[Draft]:
-        """Yield a draft. Unless it is committed, all stays as it was."""
-        work = self.folder / f".{self.name or 'export'}.partial"
+    def drafting(self, subject: str) -> Iterator[Draft]:
+        """Yield a draft. Unless it is committed, all stays as it was.
+
+        What tasks have written at a URL is then kept, for the next draft of the same subject.
+        """
+        work = hidden = self.folder / f".{self.name or 'export'}.partial"
         if not paths.is_local(work):
             # Writers go back to fill in their headers, which only a local file allows.
-            work = Path(
-                tempfile.gettempdir(), f"tilescape-{sha256(str(work).encode()).hexdigest()[:16]}"
-            )
+            work = Path(tempfile.gettempdir(), f"tilescape-{_short_digest(str(work))}")
         made = [folder for folder in work.parents if not folder.exists()]
         try:
-            with locked(work, "export", self.path) as check_lock:
+            with (
+                locked(work, "export", self.path) as check_lock,
+                self._staging(hidden, _short_digest(subject)) as staging,
+            ):
                 paths.remove(work / "files")
-                earlier = set((self._manifest() or {}).get("files", ()))
+                earlier = (self._manifest() or {}).get("files", {})
                 try:
-                    yield Draft(self, work / "files", earlier, check_lock)
+                    yield Draft(self, work / "files", earlier, check_lock, staging)
                 finally:
                     # An export that took over has its own draft there.
                     with suppress(OSError, TilescapeError):
@@ -78,6 +84,23 @@ class Destination:
                         paths.remove(work / "files")
         finally:
             _prune(made)
+
+    @contextmanager
+    def _staging(self, hidden: Place, name: str) -> Iterator[Staging | None]:
+        """Yield where tasks write a folder's files, or None if they must send them here."""
+        if self.name or paths.is_local(hidden) or not remote.can_copy(hidden):
+            yield None
+            return
+        with locked(hidden, "export", self.path) as check:
+            staging = Staging(self.folder, hidden / "files" / name, check)
+            if not staging.is_within_reach():
+                _log.info("the workers cannot write %s, so its files go from here", self.path)
+                yield None
+                with suppress(OSError):
+                    paths.remove(hidden / "files")
+                return
+            yield staging
+            trees.remove(hidden / "files", check)
 
     def _manifest(self) -> Manifest | None:
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -96,13 +119,16 @@ class Draft:
         self,
         destination: Destination,
         work: Path,
-        earlier: set[str],
+        earlier: Mapping[str, int | None],
         check_lock: Callable[[], None],
+        staging: Staging | None,
     ) -> None:
-        self._check_lock = check_lock
+        self._check_lock, self.staging = check_lock, staging
         self._destination, self._work, self._earlier = destination, work, earlier
         self._names: list[str] = []
-        self._kept: list[str] = []
+        self._sizes: dict[str, int | None] = {}
+        """Of the files that are kept or staged."""
+        self._staged: dict[str, str] = {}
 
     def open(self, name: str) -> BinaryIO:
         final = self._destination.folder / name
@@ -123,7 +149,14 @@ class Draft:
 
     def keep(self, names: Iterable[str]) -> None:
         """Make some files of the earlier export part of this one, as they are."""
-        self._kept += names
+        self._sizes |= {name: self._earlier[name] for name in names}
+
+    def adopt(self, staged: Staged) -> None:
+        """Make the files that a task has written part of this export."""
+        if theirs := [name for name in staged.taken if name not in self._earlier]:
+            raise _in_the_way(self._destination.folder / theirs[0])
+        self._sizes |= staged.sizes
+        self._staged |= dict.fromkeys(staged.sizes, staged.folder)
 
     def scratch(self) -> BinaryIO:
         """Return a nameless file, on the disk that must have room for the export anyway."""
@@ -131,18 +164,17 @@ class Draft:
 
     def commit(self, facts: Manifest) -> Manifest:
         """Replace the earlier export, and return the manifest."""
-        self._check_lock()
         folder = self._destination.folder
-        places: dict[str, Place] = dict.fromkeys(self._kept, folder)
-        places |= dict.fromkeys(self._names, self._work)
-        files = {name: paths.size_of(places[name] / name) for name in sorted(places)}
+        files = self._sizes | {name: paths.size_of(self._work / name) for name in self._names}
+        files = dict(sorted(files.items()))
         # If this is killed, the next export must still recognise every file as an export's.
         self._record({"unfinished": True, "files": dict.fromkeys([*self._earlier, *files])})
-        for name in self._earlier - files.keys():
-            if paths.is_file(folder / name):
-                paths.remove(folder / name)
-            if paths.is_local(folder):
-                _prune([folder / parent for parent in PurePosixPath(name).parents[:-1]])
+        unwanted = self._earlier.keys() - files.keys()
+        if self.staging:
+            self.staging.withdraw(unwanted)
+            self.staging.publish(self._staged)
+        else:
+            _remove_files(folder, unwanted)
         for name in self._names:
             # A file that has not changed keeps its time, or an engine would import it again.
             if name not in self._earlier or not _are_equal(self._work / name, folder / name):
@@ -150,9 +182,24 @@ class Draft:
         return self._record(facts | {"files": files})
 
     def _record(self, facts: Manifest) -> Manifest:
+        self._check_lock()
+        if self.staging:
+            self.staging.check()
         text = json.dumps(_MARK | facts, indent=2) + "\n"
         paths.write(self._destination.manifest_path, text.encode())
         return json.loads(text)
+
+
+def _short_digest(text: str) -> str:
+    return sha256(text.encode()).hexdigest()[:16]
+
+
+def _remove_files(folder: Place, names: Iterable[str]) -> None:
+    for name in names:
+        if paths.is_file(folder / name):
+            paths.remove(folder / name)
+        if paths.is_local(folder):
+            _prune([folder / parent for parent in PurePosixPath(name).parents[:-1]])
 
 
 def _are_equal(one: Place, other: Place) -> bool:
