@@ -25,6 +25,7 @@ from tilescape.tiling.batches import Workload
 from tilescape.tiling.tasks import run_batched
 
 _DAMAGE_MARKER = "damaged"
+_SECONDS_A_TILE = 0.02
 
 
 @dataclass
@@ -36,30 +37,48 @@ class Inspection:
     sums: dict[str, int] = field(default_factory=dict)
 
 
+def read_by_rows(
+    arrays: Sequence[Tiles], measure: Callable[[Tiles, Window], Any]
+) -> Iterator[tuple[int, int, Any, float]]:
+    """Call `measure` for every tile of some arrays, on the workers.
+
+    Yield an array's number, a row's, that row's results as uint64, and the share that is done.
+    """
+    shapes = [tiles.grid.tiling(tiles.tile) for tiles in arrays]
+    rows = [(n, row) for n, (count, _) in enumerate(shapes) for row in range(count)]
+    total, done = sum(count * columns for count, columns in shapes), 0
+    workload = Workload(len(rows), _SECONDS_A_TILE * total / max(len(rows), 1))
+    for (n, row), results in run_batched("verify", _read_row, (arrays, measure), rows, workload):
+        done += len(results)
+        yield n, row, results, done / total
+
+
+def _read_row(shared: tuple[Sequence[Tiles], Callable[..., Any]], place: tuple[int, int]) -> Any:
+    (arrays, measure), (n, row) = shared, place
+    grid, side = arrays[n].grid, arrays[n].tile
+    windows = (grid.tile_at(row, column, side) for column in range(grid.tiling(side)[1]))
+    return np.array([measure(arrays[n], window) for window in windows], np.uint64)
+
+
 def inspect(arrays: Sequence[Tiles], report: Callable[[float], None]) -> Inspection:
     """Read every tile of some arrays."""
     found = Inspection(sums={str(tiles.path): 0 for tiles in arrays})
-    tasks = ((n, tile) for n, tiles in enumerate(arrays) for tile in tiles.grid.tiles(tiles.tile))
-    count = sum(tiles.grid.tile_count(tiles.tile) for tiles in arrays)
-    shares = run_batched("verify", _read, tuple(arrays), tasks, Workload(count, 0.02))
-    for done, ((n, window), share) in enumerate(shares, 1):
-        path, tile = str(arrays[n].path), arrays[n].tile
-        if share is None:
-            mask = found.damaged.setdefault(path, np.zeros(window.grid.tiling(tile), bool))
-            mask[window.row // tile, window.column // tile] = True
-        else:
-            found.sums[path] = (found.sums[path] + share) % MODULUS
-        report(done / count)
+    for n, row, results, share in read_by_rows(arrays, _checked):
+        path, (is_damaged, sums) = str(arrays[n].path), results.T
+        if is_damaged.any():
+            tiling = arrays[n].grid.tiling(arrays[n].tile)
+            found.damaged.setdefault(path, np.zeros(tiling, bool))[row] = is_damaged
+        found.sums[path] = (found.sums[path] + int(sums.sum())) % MODULUS
+        report(share)
     return found
 
 
-def _read(arrays: tuple[Tiles, ...], task: tuple[int, Window]) -> int | None:
-    number, window = task
-    tiles = arrays[number]
+def _checked(tiles: Tiles, window: Window) -> tuple[bool, int]:
+    """Return whether a tile is damaged, and its checksum."""
     try:
-        return checksum(window, tiles(window)[tiles.layer.name])
+        return False, checksum(window, tiles(window)[tiles.layer.name])
     except DamageError:
-        return None
+        return True, 0
 
 
 def damaged_tiles(store: FinishedStore, report: Report) -> dict[str, Any]:

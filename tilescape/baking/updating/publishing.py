@@ -10,6 +10,7 @@ import numpy as np
 
 from tilescape.baking.updating.kept import Digests, KeptTiles, digests_of
 from tilescape.baking.updating.work import Output, Read
+from tilescape.baking.verifying import read_by_rows
 from tilescape.core.grid import Grid, Window
 from tilescape.core.progress import Report
 from tilescape.errors import DamageError
@@ -30,18 +31,14 @@ def stored_digests(store: FinishedStore, report: Report) -> dict[str, Digests]:
     found = {
         name: np.zeros((2, *one.grid.tiling(one.tile)), np.uint64) for name, one in arrays.items()
     }
-    tasks = ((name, tile) for name, one in arrays.items() for tile in one.grid.tiles(one.tile))
-    count = sum(digests[DIGEST].size for digests in found.values())
-    for done, ((name, tile), pair) in enumerate(run_each("verify", _digested, arrays, tasks), 1):
-        side = arrays[name].tile
-        found[name][:, tile.row // side, tile.column // side] = pair
-        report("compare", done / count)
+    tables = list(found.values())
+    for n, row, pairs, share in read_by_rows(list(arrays.values()), _digested):
+        tables[n][:, row] = pairs.T
+        report("compare", share)
     return found
 
 
-def _digested(arrays: Mapping[str, Tiles], task: tuple[str, Window]) -> Digests:
-    name, window = task
-    tiles = arrays[name]
+def _digested(tiles: Tiles, window: Window) -> Digests:
     try:
         values = tiles(window)[tiles.layer.name]
     except DamageError:
