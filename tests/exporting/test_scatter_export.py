@@ -1,8 +1,12 @@
 """The format `scatter`."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
+import shapely.ops
 
 import tilescape as ts
 from tilescape.ecology.scatter import Scatter
@@ -125,3 +129,27 @@ def test_text_is_not_written_under_another_gis_formats_name(living, tmp_path, fo
     with pytest.raises(ts.InputError, match="ogr2ogr can convert"):
         living.export(tmp_path / name, format)
     assert not list(tmp_path.iterdir())
+
+
+def test_no_tree_stands_in_a_river_that_is_wider_than_its_cells(tmp_path):
+    steps = [ts.Hydrology(runoff=20.0, river_area=2e4), ts.Set(layer="forest", value=1.0)]
+    world = ts.World(size=(160, 160), cell_size=4.0, wrap=True, sea_level=-12.0)
+    recipe = ts.Recipe(world=world, source=ts.Fbm(wavelength=640.0, amplitude=30.0), steps=steps)
+    ts.bake(recipe, store := tmp_path / "w.zarr")
+    ts.export(store, tmp_path / "r.geojson", "rivers")
+    features = json.loads((tmp_path / "r.geojson").read_text())["features"]
+    lines = [shapely.geometry.shape(one["geometry"]) for one in features]
+    # A reach has the width of its end, and is narrower above that.
+    ends = [shapely.ops.substring(line, max(line.length - 12, 0), line.length) for line in lines]
+    widths = np.array([one["properties"]["width"] for one in features])
+    found = []
+    for window in None, (50, 60, 70, 80):
+        ts.export(store, tmp_path / "t.csv", "scatter", spacing=1.5, window=window)
+        found.append(pd.read_csv(tmp_path / "t.csv"))
+    whole, part = found
+    water = shapely.union_all(shapely.buffer(ends, widths / 2, cap_style="flat"))
+    assert widths.max() > 3
+    assert not shapely.contains_xy(water, whole.x, whole.y).any()
+    assert shapely.contains_xy(water.buffer(4), whole.x, whole.y).any()
+    is_inside = (whole.x >= 200) & (whole.x < 480) & (whole.y <= -240) & (whole.y > -560)
+    np.testing.assert_array_equal(whole[is_inside], part)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from tilescape.ecology.scatter_kinds import (
     trees_of,
 )
 from tilescape.ecology.scatter_pattern import LEAST_TORUS, PACKING, Pattern, PoissonDisc
+from tilescape.ecology.scatter_rivers import RIVER_LAYERS, RIVER_REACH, are_ashore, has_uncut_rivers
 from tilescape.errors import InputError
 from tilescape.hydrology.d8 import NO_LAND
 from tilescape.kernels.hashing import stream
@@ -91,7 +93,7 @@ class Scatter:
     def layers(self) -> set[str]:
         """The layers that it reads, if the world has them."""
         of_trees = (*TREE_LAYERS, *self.clearings) * (self.layer == FOREST.name)
-        return {self.layer, *GROUND_LAYERS, *of_trees}
+        return {self.layer, *GROUND_LAYERS, *RIVER_LAYERS, *of_trees}
 
     @property
     def decimals(self) -> int:
@@ -140,8 +142,12 @@ class Scatter:
         kept = np.flatnonzero(spots.inside & (draws(bits, 0) < chance))
         x, y, bits, chance, spots = x[kept], y[kept], bits[kept], chance[kept], spots.only(kept)
 
-        patch = {name: _around(readers, name, cells) for name in self.layers & readers.keys()}
+        names = self.layers & readers.keys() & {*GROUND_LAYERS, *TREE_LAYERS}
+        patch = {name: _around(readers, name, cells) for name in names}
         z, is_free = _ground(patch, spots, window.grid.sea_level)
+        if has_uncut_rivers(readers):
+            read = partial(_around, readers, cells=cells.grown(RIVER_REACH))
+            is_free &= are_ashore(read, cells.grid.cell_size, spots.first, spots.east, spots.south)
         if self.water_level is not None:
             is_free &= z > self.water_level
         kind, size = self._kinds_and_sizes(patch, spots, chance, bits)

@@ -27,6 +27,12 @@ def evaporative_demand(temperature: Any) -> Any:
     return f32(300) + held * (f32(25) + f32(0.05) * held * held)
 
 
+@inline
+def river_width(area: float, discharge: float) -> float:
+    """Return metres (Leopold and Maddock 1953). Rare floods cut even a dry stream's bed."""
+    return 10.0 * np.sqrt(max(discharge, area * 0.1 / YEAR))
+
+
 def runoff_of(precipitation: Floats, temperature: Floats) -> Floats:
     """Return the rain that does not evaporate, in metres a year (Pike 1964). Voids have none."""
     return _runoff(precipitation.flatten(), temperature.flatten()).reshape(precipitation.shape)

@@ -11,7 +11,7 @@ import numpy as np
 from tilescape.core.grid import Doubles, Floats, Grid
 from tilescape.core.sites import Sites
 from tilescape.core.source import over
-from tilescape.ecology.water_balance import USUAL_RUNOFF, YEAR
+from tilescape.ecology.water_balance import USUAL_RUNOFF, YEAR, river_width
 from tilescape.hydrology import d8
 from tilescape.kernels.exact_math import power
 from tilescape.kernels.jit import kernel
@@ -204,7 +204,7 @@ def channel_sizes(
     width, depth, bank = np.empty(len(areas)), np.zeros(len(areas)), np.empty(len(areas))
     for n in range(len(areas)):
         discharge = areas[n] * runoff[n] / YEAR
-        width[n] = 10.0 * np.sqrt(max(discharge, areas[n] * 0.1 / YEAR))
+        width[n] = river_width(areas[n], discharge)
         if discharge >= least:
             depth[n] = 0.4 * power(discharge, 0.4)
         bank[n] = 1.0 * power(max(areas[n], 1.0) * 1e-6, 0.1)
