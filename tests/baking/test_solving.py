@@ -3,12 +3,13 @@ import numpy as np
 import pytest
 
 import tilescape as ts
-from tests.helpers import after, assert_same_bits, snapshot
+from tests.helpers import after, assert_same_bits
 from tilescape.baking import solving
 from tilescape.core.block_tree import BlockTree
 from tilescape.core.grid import Grid
 from tilescape.core.stages import Around, Solve
 from tilescape.errors import TilescapeError
+from tilescape.storage import paths
 from tilescape.tiling.lazy_stages import lazy_solution
 from tilescape.tiling.readers import Computed
 from tilescape.tiling.solves import job_count
@@ -59,13 +60,17 @@ class Census:
 BLOCKS = 35 * 19
 
 
+def files_in(folder):
+    return {name: paths.read(folder / name) for name in paths.sizes_in(folder)}
+
+
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):
     """All the work of a solve that nothing disturbed, and its files by name."""
     census, folder = Census(), tmp_path_factory.mktemp("clean")
     with dask.config.set(scheduler="synchronous"):
         census.run(folder)
-    return census.seen, {path.name: content for path, content in snapshot(folder).items()}
+    return census.seen, files_in(folder)
 
 
 def test_a_solve_in_files_and_a_lazy_one_do_the_same_work_and_tell_every_block(tmp_path):
@@ -78,7 +83,7 @@ def test_a_solve_in_files_and_a_lazy_one_do_the_same_work_and_tell_every_block(t
     cells = lazy_solution([lazy.stage], {}, 16, lambda s: [s[f"cells/{n}"] for n in range(BLOCKS)])
     assert cells.compute() == [70 * 37] * BLOCKS
     assert sorted(lazy.seen) == sorted(census.seen)
-    assert len(list(tmp_path.iterdir())) < BLOCKS / 6
+    assert len(files_in(tmp_path)) < BLOCKS / 6
 
 
 def test_a_solve_that_shares_nothing_gives_the_worlds_summary_and_is_not_done_twice(tmp_path):
@@ -98,20 +103,20 @@ def test_a_killed_solve_redoes_at_most_the_group_that_it_was_in(tmp_path, clean,
     census.patience = 10**9
     census.run(tmp_path)
     assert 0 <= len(census.seen) - len(clean[0]) <= (16 if patience == 100 else 0)
-    assert {path.name: content for path, content in snapshot(tmp_path).items()} == clean[1]
+    assert files_in(tmp_path) == clean[1]
 
 
 @pytest.mark.parametrize(
     ("name", "redone"),
     [
-        ("summary.8.1.2", ["summarise"] * 16 + ["merge"]),
-        ("summary.32.0.1", ["merge"]),
-        ("solution.8.0.0", ["share"]),
+        ("summary.8/c/1/2", ["summarise"] * 16 + ["merge"]),
+        ("summary.32/c/0/1", ["merge"]),
+        ("solution.8/c/0/0", ["share"]),
     ],
 )
 def test_a_damaged_file_alone_is_made_again(tmp_path, clean, name, redone):
     for other, content in clean[1].items():
-        (tmp_path / other).write_bytes(content[:-1] if other == name else content)
+        paths.write(tmp_path / other, content[:-1] if other == name else content)
     census = Census()
     if name.startswith("solution"):
         with pytest.raises(TilescapeError, match=f"{name} is damaged"):

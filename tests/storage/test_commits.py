@@ -12,7 +12,7 @@ from tests.baking.updating.edits import Block, recipe_of, state_of, update, worl
 from tests.helpers import Killed, die_at
 from tests.storage.objects import serving
 from tilescape.baking.rounds import Round
-from tilescape.storage import locks, paths, remote, trees, workspace
+from tilescape.storage import locks, paths, remote, trees
 from tilescape.storage.tiles import Tiles
 from tilescape.storage.workspace import Checkpoint, Workspace
 
@@ -140,8 +140,9 @@ def test_a_first_bake_is_in_place_and_resumes_there(updates, store, worlds, monk
 
 
 def test_a_death_while_a_bake_in_place_is_given_up_loses_nothing(store, worlds, monkeypatch):
-    assert dies(monkeypatch, 0, [(workspace, "_is_patch")], RECIPES["tall"], store)
+    assert dies(monkeypatch, 0, [(Workspace, "_finish_commit")], RECIPES["tall"], store)
     unfinished = {name: paths.read(store / name) for name in paths.sizes_in(store)}
+    del unfinished[next(name for name in unfinished if name.endswith("world/zarr.json"))]
     assert "height/zarr.json" in unfinished
     for moment in range(2, 14):
         paths.remove(store)

@@ -12,6 +12,7 @@ from tilescape.core.layer import Patch
 from tilescape.core.stages import Solve
 from tilescape.storage.paths import Place
 from tilescape.storage.solutions import ArrayFile, save_arrays
+from tilescape.storage.trees import SHARDS
 from tilescape.tiling import solves
 from tilescape.tiling.batches import Workload
 from tilescape.tiling.readers import Computed
@@ -61,8 +62,9 @@ def _run(scratch: Place, computed: Computed, job: SolveJob) -> None:
 
 def _results_in(scratch: Place) -> Results:
     # A file's index is read once.
-    return cache(lambda job: ArrayFile(_file(scratch, job)))
+    return cache(lambda job: ArrayFile(_file(scratch, job), scratch))
 
 
 def _file(scratch: Place, job: SolveJob) -> Place:
-    return scratch / ".".join(map(str, job))
+    """It lies as an array's tile does, so that a large solve is deleted a row at a time."""
+    return scratch / f"{job.kind}.{job.side}/{SHARDS}/{job.row}/{job.column}"

@@ -52,8 +52,9 @@ def save_arrays(path: Place, arrays: Patch) -> None:
 class ArrayFile(Mapping[str, NDArray[Any]]):
     """The arrays of one file. Only those that are asked for are read."""
 
-    def __init__(self, path: Place) -> None:
-        self._path = path
+    def __init__(self, path: Place, whole: Place = None) -> None:
+        """`whole` is what must be made again if the file is damaged. By default it is the file."""
+        self._path, self._whole = path, path if whole is None else whole
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.read([name])[name]
@@ -110,4 +111,4 @@ class ArrayFile(Mapping[str, NDArray[Any]]):
         return content
 
     def _damage(self, what: str) -> DamageError:
-        return DamageError(f"{self._path} is damaged: it is {what}", str(self._path.parent))
+        return DamageError(f"{self._path} is damaged: it is {what}", str(self._whole))

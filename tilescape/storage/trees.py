@@ -194,8 +194,9 @@ def _remove_files(folders: _Folders, part: str, names: list[str]) -> None:
 
 def _merge(folders: _Folders, part: str) -> None:
     source, target = folders.own / part, folders.other / part
-    if paths.is_local(source):
+    if not paths.is_local(source):
+        remote.copy_differing(source, target, folders.check)
+    # A task whose result was lost is run again.
+    elif source.exists():
         folders.check()
         paths.merge(source, target)
-    else:
-        remote.copy_differing(source, target, folders.check)

@@ -38,7 +38,8 @@ TOKENS = "tokens"
 _KEPT = {*LOCK_FILES, TOKENS}
 _CHECKPOINT = "ledger.json"
 _OLD_ROOT = "retired.json"
-_PATCH = "patch"
+# A patch's root. By its usual name, release 0.3.0 would commit the patch as a whole world.
+_PATCH = "patch.json"
 _CLAIM = "claim.json"
 # The keys of a checkpoint's file that differ from the names of its fields.
 _STORED_AS = {"partly_committed": "strewn"}
@@ -182,7 +183,7 @@ class Workspace:
                 _log.warning("%s is damaged; making the world whole again", world)
                 if ROOT not in paths.names_in(self.path):
                     checkpoint = self.record(replace(checkpoint, partly_committed=True))
-            paths.remove(world / ROOT)
+            paths.remove(_root_of(world))
         if checkpoint.tile != tile:
             _log.info("keeping its tiles of %d cells", checkpoint.tile)
         self._bake_folder, self._claimed = self.work / checkpoint.folder, self._claim()
@@ -247,11 +248,7 @@ class Workspace:
             Tree.of(self.world, self.check_lock).remove_partial_files()
         if not self._claimed:
             self._make_room(json.loads(documents[ROOT]))
-        if is_patch:
-            paths.write(self._bake_folder / _PATCH, b"")
-        elif _is_patch(self._staged):
-            paths.remove(self._bake_folder / _PATCH)
-        paths.write(self._staged / ROOT, documents[ROOT])
+        paths.write(self._staged / (_PATCH if is_patch else ROOT), documents[ROOT])
         self._finish_commit(self._staged)
 
     def _make_room(self, root: Root) -> None:
@@ -269,11 +266,11 @@ class Workspace:
         """Return the folders of the worlds that have a root, and so claim to be ready to move."""
         names = sorted(set(paths.names_in(self.work)) - _KEPT)
         worlds = [self.work / "world", *(self.work / name / "world" for name in names)]
-        return [world for world in worlds if ROOT in paths.names_in(world)]
+        return [world for world in worlds if {ROOT, _PATCH} & set(paths.names_in(world))]
 
     def _can_commit(self, world: Place, checkpoint: Checkpoint | None) -> bool:
         """Say whether a staged world is whole and is the last bake's, and no older leftover."""
-        root, has_root = root_at(world / ROOT), ROOT in paths.names_in(self.path)
+        root, has_root = root_at(_root_of(world)), ROOT in paths.names_in(self.path)
         if root is None:
             return False
         if checkpoint is None:
@@ -313,7 +310,7 @@ class Workspace:
 
         Readers rely on the order: the old root goes before any old file, and the new one is last.
         """
-        items = set(paths.names_in(world)) - {ROOT}
+        items = set(paths.names_in(world)) - {ROOT, _PATCH}
         if ROOT in paths.names_in(self.path):
             paths.move(self.path / ROOT, self.work / _OLD_ROOT)
         if paths.is_local(world) and not _is_patch(world):
@@ -327,7 +324,7 @@ class Workspace:
         paths.remove(self.work / _CLAIM)
         # Without its checkpoint, what is left here is not mistaken for a bake to resume.
         paths.remove(self.work / _CHECKPOINT)
-        paths.move(world / ROOT, self.path / ROOT)
+        paths.move(_root_of(world), self.path / ROOT)
 
     def _merge(self, world: Place, items: Collection[str]) -> None:
         """Replace the store's files one by one, and leave alone those that are right already.
@@ -338,7 +335,7 @@ class Workspace:
             old = Tree.of(self.path, self.check_lock, names)
             old.remove_documents(self.path)
             old.remove_tiles_not_in(world)
-        self._remove_old_arrays(root_at(world / ROOT))
+        self._remove_old_arrays(root_at(_root_of(world)))
         Tree.of(world, self.check_lock, items).merge_into(self.path)
         paths.remove(self.work / _OLD_ROOT)
 
@@ -357,7 +354,11 @@ class Workspace:
 
 
 def _is_patch(world: Place) -> bool:
-    return _PATCH in paths.names_in(world.parent)
+    return _PATCH in paths.names_in(world)
+
+
+def _root_of(world: Place) -> Place:
+    return world / (_PATCH if _is_patch(world) else ROOT)
 
 
 def folder_for(digest: str, tile: int) -> str:

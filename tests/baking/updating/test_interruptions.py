@@ -56,7 +56,7 @@ def test_a_death_at_any_change_loses_nothing(place, clean, tmp_path, monkeypatch
     assert seen == {"old", "between", "new"}
 
 
-@pytest.mark.parametrize("lost", ["height/c/0/0", "zarr.json", "../patch"])
+@pytest.mark.parametrize("lost", ["height/c/0/0", "patch.json", "height/zarr.json"])
 def test_a_patch_that_is_damaged_during_its_commit_is_made_whole(
     lost, clean, tmp_path, monkeypatch
 ):
@@ -65,7 +65,9 @@ def test_a_patch_that_is_damaged_during_its_commit_is_made_whole(
         die_at(patch, 1, [(paths, "merge")])
         update(NEW, store, **TILE)
     (world,) = store.glob(".tilescape-bake/*/world")
-    (world / lost).unlink() if "patch" in lost else (world / lost).write_bytes(b"{")
+    # Release 0.3.0 would take a folder with that file for a whole world.
+    assert not (world / "zarr.json").exists()
+    (world / lost).unlink() if "zarr" in lost else (world / lost).write_bytes(b"{")
     update(NEW, store, **TILE)
     assert state_of(store, clean[1]) == "new"
 

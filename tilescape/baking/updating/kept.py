@@ -22,7 +22,7 @@ from tilescape.core.source import key_of
 from tilescape.errors import DamageError
 from tilescape.storage import paths, shards
 from tilescape.storage.paths import Place
-from tilescape.storage.solutions import ArrayFile, save_arrays
+from tilescape.storage.solutions import save_arrays
 from tilescape.storage.tiles import Tiles
 
 Digests = NDArray[np.uint64]
@@ -108,13 +108,6 @@ class KeptTiles(Tiles):
     def _damage(self, tile: Window, what: str) -> DamageError:
         file = self.path / self.key(tile)
         return DamageError(f"{file} is damaged: it is {what}", str(file))
-
-
-class KeptArrays(ArrayFile):
-    """What one job of a solve made. A `DamageError` from it has the path of the one file."""
-
-    def _damage(self, what: str) -> DamageError:
-        return DamageError(f"{self._path} is damaged: it is {what}", str(self._path))
 
 
 def keep_arrays(

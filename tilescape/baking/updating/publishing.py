@@ -19,10 +19,12 @@ from tilescape.storage.locks import LockCheck
 from tilescape.storage.paths import Place
 from tilescape.storage.staged import bytes_of
 from tilescape.storage.tiles import Tiles
-from tilescape.tiling.tasks import run_each
+from tilescape.tiling.batches import Workload
+from tilescape.tiling.tasks import run_batched
 
 DIGEST, CHECKSUM = 0, 1
 _DAMAGED = 1
+_SECONDS_A_COPY = 0.05
 
 
 def stored_digests(store: FinishedStore, report: Report) -> dict[str, Digests]:
@@ -86,7 +88,8 @@ class Publication:
         """Write the changed tiles into a folder, and return how many there were."""
         sources = {name: output.tiles for name, output in self.arrays.items()}
         count = sum(int(mask.sum()) for mask in self.changed.values())
-        copies = run_each("copy", _copied, (sources, world, check), self._tiles())
+        workload = Workload(count, _SECONDS_A_COPY)
+        copies = run_batched("copy", _copied, (sources, world, check), self._tiles(), workload)
         for done, ((name, window), total) in enumerate(copies, 1):
             self.digests[name][CHECKSUM, *self.arrays[name].work.place_of(window)] = total
             report("copy", done / count)

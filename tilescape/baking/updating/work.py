@@ -17,7 +17,6 @@ import numpy as np
 
 from tilescape.baking.updating.kept import (
     Digests,
-    KeptArrays,
     KeptTiles,
     Overlay,
     arrays_name,
@@ -30,6 +29,7 @@ from tilescape.core.grid import Window
 from tilescape.core.layer import Layer, Patch
 from tilescape.core.stages import UNTOUCHED, Solve, Stage, Sweep
 from tilescape.storage.paths import Place
+from tilescape.storage.solutions import ArrayFile
 from tilescape.tiling import solves
 from tilescape.tiling.readers import Computed
 from tilescape.tiling.solves import Kind, SolveJob
@@ -216,8 +216,8 @@ class SolveFiles:
     def name(self, job: SolveJob) -> str:
         return arrays_name(self.sums[job.kind, job.side][:, job.row, job.column].sum())
 
-    def arrays(self, job: SolveJob) -> KeptArrays:
-        return KeptArrays(self.overlay.for_reading(self.folder / self.name(job)))
+    def arrays(self, job: SolveJob) -> ArrayFile:
+        return ArrayFile(self.overlay.for_reading(self.folder / self.name(job)))
 
     def solution(self) -> Patch:
         return solves.Solution(self.stage, cache(self.arrays))
