@@ -15,7 +15,7 @@ _TEMPERATE = {
     "marsh": "#465538",
     "forest_floor": "#293823",
     "conifer_floor": "#1f2f26",
-    "tropical_floor": "#1f401d",
+    "tropical_floor": "#233b1e",
     "sand": "#ada286",
     "scree": "#767166",
     "gravel": "#767166",
