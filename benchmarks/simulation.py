@@ -39,9 +39,10 @@ from tilescape.tiling import batches, solves
 # `plan` times the source, which would make the work depend on this machine's load.
 _NS_A_SOURCE_CELL = 10.0
 _LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-# A real worker has a core of its own to watch itself on. Here hundreds share one.
+# A real worker has a core of its own on which to measure itself and its messages. These share one.
 _NO_MONITORING = {
     "distributed.worker.profile.enabled": False,
+    "distributed.comm.offload": False,
     "distributed.admin.tick.interval": "60s",
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.system-monitor.interval": "1h",
