@@ -27,17 +27,13 @@ import psutil
 from distributed import Client, Scheduler, Worker
 
 import tilescape as ts
+from benchmarks.projection import merging_seconds, planned_seconds, seconds_a_cell
 from tilescape.baking import solving
-from tilescape.baking.estimating.work import cost_of
 from tilescape.baking.executor import BakeExecutor
 from tilescape.baking.rounds import Round, plan_bake
-from tilescape.core.block_tree import FAN
-from tilescape.core.stages import Solve
 from tilescape.storage.workspace import Workspace
 from tilescape.tiling import batches, solves
 
-# `plan` times the source, which would make the work depend on this machine's load.
-_NS_A_SOURCE_CELL = 10.0
 _LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 # A real worker has a core of its own on which to measure itself and its messages. These share one.
 _NO_MONITORING = {
@@ -58,19 +54,6 @@ class _Clock(threading.local):
         return time.monotonic() + self.owed
 
 
-def _merging_seconds(stage: Solve, job: solves.SolveJob) -> float:
-    return solving.NS_PER_NODE * 2 * FAN * sum(job.group(stage).shape) / 1e9
-
-
-def _seconds_a_cell(one: Round, planned: float) -> float:
-    """Share a round's planned time among its cells, but for what a solve spends on perimeters."""
-    stage = one.computed.stage
-    if isinstance(stage, Solve):
-        jobs = (job for phase in solves.phases(stage) for job in solves.jobs_in(stage, *phase))
-        planned -= sum(_merging_seconds(stage, job) for job in jobs)
-    return planned / (stage.grid.columns * stage.grid.rows)
-
-
 def _serve_workers(address: str, count: int, rates: dict[str, float]) -> None:
     clock, run_batch = _Clock(), batches.BatchRunner.__call__
 
@@ -80,7 +63,7 @@ def _serve_workers(address: str, count: int, rates: dict[str, float]) -> None:
 
     def _run(scratch: Path, computed: Any, job: solves.SolveJob) -> None:
         stage = computed.stage
-        clock.owed += _merging_seconds(stage, job)
+        clock.owed += merging_seconds(stage, job)
         if (job.kind, job.side) == solves.phases(stage)[0]:
             clock.owed += rates[scratch.name] * math.prod(job.group(stage).shape)
 
@@ -138,8 +121,8 @@ def _simulate(side: int, tile: int, workers: int, workspace: Workspace) -> None:
     recipe = ts.load("alpine", [f"world.size=[{side},{side}]"])
     workspace.begin(recipe.digest(), tile)
     rounds = plan_bake(recipe, tile, workspace)
-    planned = {one: cost_of(one, _NS_A_SOURCE_CELL).cpu_seconds for one in rounds}
-    rates = {one.scratch.name: _seconds_a_cell(one, planned[one]) for one in rounds}
+    planned = {one: planned_seconds(one) for one in rounds}
+    rates = {one.scratch.name: seconds_a_cell(one) for one in rounds}
     waiting = iter(rounds)
 
     def show(label: str, seconds: float, items: int) -> None:

@@ -14,11 +14,13 @@ from typing import Any, NamedTuple
 
 # About what a task costs the client and the scheduler. Shorter tasks than this, times the number
 # of threads, end sooner than they can be replaced.
-_SECONDS_TO_SCHEDULE = 0.004
+SECONDS_TO_SCHEDULE = 0.004
 # An adaptive cluster grows only while it sees over five seconds of work for each thread. The four
 # tasks that a thread has in flight are twice that.
 _SECONDS_A_TASK = 2.5
 _MOST_ITEMS = 1024
+# This many start in no time, and limit the harm of a guess that is far too low.
+_FEW_TASKS = 32
 
 
 class Workload(NamedTuple):
@@ -79,13 +81,9 @@ class Batcher:
 
     def take(self, threads: int) -> Batch:
         """Return the next batch, for a cluster of this many threads."""
-        shortest = _SECONDS_TO_SCHEDULE * threads
-        longest = max(_SECONDS_A_TASK, 4 * shortest)
+        longest = max(_SECONDS_A_TASK, 4 * SECONDS_TO_SCHEDULE * threads)
         if not self._wave_items:
-            seconds, share = max(self._seconds, 1e-6), self.left / threads
-            size = share if share * seconds < 2 * shortest else min(share / 2, longest / seconds)
-            self._wave_tasks = threads
-            self._wave_items = min(threads * min(math.ceil(size), _MOST_ITEMS), self.left)
+            self._wave_tasks, self._wave_items = self._next_wave(threads, longest)
         size = math.ceil(self._wave_items / self._wave_tasks)
         self._wave_tasks -= 1
         self._wave_items -= size
@@ -100,3 +98,16 @@ class Batcher:
         self._returned += batch.items[done:]
         self.left += len(batch.items) - done
         self._seconds += (outcome.seconds / done - self._seconds) / 2
+
+    def _next_wave(self, threads: int, longest: float) -> tuple[int, int]:
+        """Return the numbers of its tasks and of their items."""
+        seconds = max(self._seconds, 1e-6)
+        work, size = self.left * seconds, self.left / threads
+        if work / threads > 2 * SECONDS_TO_SCHEDULE * threads:
+            size = min(size / 2, longest / seconds)
+        else:
+            # The last wave. With more tasks than this, starting them takes longer than they save.
+            useful = math.ceil(2 * math.sqrt(work / SECONDS_TO_SCHEDULE))
+            threads = min(threads, max(useful, _FEW_TASKS))
+            size = self.left / threads
+        return threads, min(threads * min(math.ceil(size), _MOST_ITEMS), self.left)

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import dask
 from dask.delayed import Delayed
-from distributed import KilledWorker, futures_of, get_worker
+from distributed import KilledWorker, Status, futures_of, get_worker
 from distributed.protocol.pickle import dumps
 
 from tilescape.errors import TilescapeError
@@ -35,10 +35,11 @@ class _Task:
 
 
 def is_task_wanted() -> bool:
-    """Say whether a client still waits for the task that calls this."""
+    """Say whether a client still waits for the calling task, and its worker is not leaving."""
     worker = get_worker()
     task = worker.state.tasks.get(worker.get_current_task())
-    return task is not None and task.state != "cancelled" and "clos" not in worker.status.name
+    is_staying = worker.status in (Status.running, Status.paused)
+    return is_staying and task is not None and task.state != "cancelled"
 
 
 def _unpickling(function: Callable[[Any, Any], Any], shared: bytes, item: Any) -> Any:
