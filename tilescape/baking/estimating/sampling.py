@@ -27,6 +27,8 @@ _GOLDEN = 0.6180339887
 
 # Stored bytes a cell, as measured on the presets.
 _LAND_LAYER_BYTES = {FLOW_DIRECTION.name: 0.27, DRAINAGE_AREA.name: 1.5, BASIN.name: 0.04}
+_LAND_LAYER_BYTES |= {"discharge": 3.5, "temperature": 1.3, "precipitation": 0.7, "forest": 0.6}
+_LAND_LAYER_BYTES |= {"tree_line": 0.03}
 # Noise is full of hollows, until rivers drain them.
 _LAKE_BYTES, _DRAINED_LAKE_BYTES = 1.3, 0.06
 _LABEL_BYTES = 0.12
