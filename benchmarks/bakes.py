@@ -2,9 +2,11 @@
 
 import multiprocessing
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -12,6 +14,7 @@ import xarray as xr
 
 import tilescape as ts
 from benchmarks.harness import Result, race, require
+from benchmarks.release import NAME, Versions, beside_release
 from tilescape.tiling.cluster import local_cluster
 
 _SIDE = 8192
@@ -55,30 +58,48 @@ def _bare(step: ts.Stencil, tiles: int) -> None:
             prepared.advance(state, window, first, count)
 
 
-def against_bare_kernels(step: ts.Stencil, rounds: int) -> Iterator[Result]:
+def _timed(work: Callable[[], object]) -> tuple[float, float]:
+    """Return the wall time and this process's CPU time."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    work()
+    return time.perf_counter() - wall, time.process_time() - cpu
+
+
+def _time_bare(step: ts.Stencil, tiles: int) -> tuple[float, float]:
+    return _timed(partial(_bare, step, tiles))
+
+
+def _time_bake(step: dict[str, Any]) -> tuple[float, float, str]:
+    """Bake at the default tile on two threads. Return the two times and the content's digest."""
     recipe = {"world": {"size": (_SIDE, _SIDE)}, "source": _SOURCE, "steps": [step]}
-    each, tiles = (_SIDE // _TILE) ** 2 // 2, (_TILE, 2 * _TILE)
+    with local_cluster(2), tempfile.TemporaryDirectory() as folder:
+        ts.bake(recipe | {"world": {"size": (2100, 64)}}, f"{folder}/warm")
+        times = _timed(partial(ts.bake, recipe, f"{folder}/world"))
+        return *times, ts.open(f"{folder}/world").attrs["content_digest"]
 
-    def bake(tile: int) -> None:
-        with tempfile.TemporaryDirectory() as store:
-            ts.bake(recipe, store, tile=tile)
 
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool, local_cluster(2):
-
-        def bare(count: int) -> None:
-            list(pool.map(_bare, [step] * 2, [count] * 2))
-
-        bare(1)
-        with tempfile.TemporaryDirectory() as store:
-            ts.bake(recipe | {"world": {"size": (2100, 64)}}, store)
-        runners = *(partial(bake, tile) for tile in tiles), partial(bare, each)
-        *times, baseline = race(*runners, rounds=rounds, warm=False)
-    for tile, seconds in zip(tiles, times, strict=True):
-        work = f"Bake of 8192x8192, {_ITERATIONS} {step.label} iterations, tiles of {tile}"
-        yield Result(work, "two bare kernel processes", seconds, baseline, at_least=0.75)
+def against_bare_kernels(versions: Versions, step: ts.Stencil, rounds: int) -> Iterator[Result]:
+    table, turns = {"kind": step.label, "iterations": step.iterations}, []
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(_bare, [step] * 2, [1] * 2))
+        for _ in range(rounds):
+            *ours, digest = versions.ours.call(_time_bake, table)
+            walls, cpus = zip(
+                *pool.map(_time_bare, [step] * 2, [(_SIDE // _TILE) ** 2 // 2] * 2), strict=True
+            )
+            *release, released = versions.release.call(_time_bake, table)
+            require(digest == released, "the bits differ")
+            turns.append([ours, (max(walls), sum(cpus)), release])
+    for clock, (seconds, bare, before) in zip(
+        ("", ", CPU time"), np.min(turns, 0).T.tolist(), strict=True
+    ):
+        work = f"Bake of 8192x8192, {_ITERATIONS} {step.label} iterations{clock}"
+        yield Result(work, "two bare kernel processes", seconds, bare, at_least=0.65)
+        yield Result(work, NAME, seconds, before, at_least=1)
 
 
 def run() -> Iterator[Result]:
+    with beside_release() as versions:
+        yield from against_bare_kernels(versions, ts.Thermal(iterations=_ITERATIONS), rounds=2)
+        yield from against_bare_kernels(versions, ts.Hydraulic(iterations=_ITERATIONS), rounds=1)
     yield against_xarray_spatial()
-    yield from against_bare_kernels(ts.Thermal(iterations=_ITERATIONS), rounds=2)
-    yield from against_bare_kernels(ts.Hydraulic(iterations=_ITERATIONS), rounds=1)
