@@ -61,7 +61,7 @@ def halo_budget(grid: Grid, tile: int) -> int:
     """Return the widest halo worth having: a wider one repeats more work than an exchange costs."""
     side = min(tile, max(grid.columns, grid.rows))
     # A cell's share of the repeated work goes as halo / side, and of the exchanges as 1 / halo.
-    return max(min(side // 5, isqrt(80 * side)), 32)
+    return max(min(side // 5, isqrt(41 * side)), 32)
 
 
 def plan_rounds(stencils: Sequence[Stencil], budget: int) -> list[list[Pass]]:
