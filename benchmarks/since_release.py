@@ -4,7 +4,7 @@ import hashlib
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import tilescape as ts
@@ -35,14 +35,15 @@ def _weathered(is_hard: bool) -> Any:
     """Run the usual 50 iterations on a tile and its halo, the field's evaluation included."""
     hardness = ts.Fbm(wavelength=2000.0, amplitude=0.5, octaves=4, seed=3) + 0.4
     step = ts.Thermal(talus_angle=10, hardness=hardness if is_hard else 0.0)
-    window = ts.World(size=(4096, 4096)).grid().tile_at(1, 1, 1024).grown(step.iterations)
-    if not _LAND:
-        _LAND.append(ts.Fbm(hurst=0.7).heights(window)[None])
-    state = step.advance(_LAND[0].copy(), window, 0, step.iterations)
+    window, start = _tile_with_halo(step.iterations)
+    state = step.advance(start.copy(), window, 0, step.iterations)
     return state[0, step.iterations : -step.iterations, step.iterations : -step.iterations]
 
 
-_LAND: list[Any] = []
+@cache
+def _tile_with_halo(halo: int) -> Any:
+    window = ts.World(size=(4096, 4096)).grid().tile_at(1, 1, 1024).grown(halo)
+    return window, ts.Fbm(hurst=0.7).heights(window)[None]
 
 
 def _digest(work: Callable[[], Any]) -> str:
