@@ -124,6 +124,7 @@ def _add_at_points(
 def _add_on_mesh(
     out: Floats, x: Doubles, y: Doubles, octaves: Octaves, scatter: Any, scale: Any
 ) -> None:
+    """Keep the four corners of `_columns` for a run of columns, until their row changes."""
     keys, dx = np.empty((4, RUN), np.uint32), np.empty((4, RUN), np.float32)
     planes, held = np.empty((4, 3, RUN), np.float32), np.empty(4, np.int64)
     for start in range(0, len(x), RUN):

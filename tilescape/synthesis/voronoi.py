@@ -173,13 +173,12 @@ def _add_near_mesh(
     # Three lattice rows are kept, each in the slot of its index modulo three.
     features, held = np.empty((3, 3, 2, RUN), np.float32), np.empty(3, np.int64)
     for start in range(0, len(x), RUN):
-        count, held[0], held[1], held[2] = min(len(x) - start, RUN), -1, -1, -1
+        count = min(len(x) - start, RUN)
+        held[0] = held[1] = held[2] = -1
         for n in range(count):
             i, u = locate(x[start + n], across)
-            (columns[0, n], columns[1, n], columns[2, n]), dx[n] = (
-                _three_keys(i, across),
-                _to_centre(u),
-            )
+            columns[0, n], columns[1, n], columns[2, n] = _three_keys(i, across)
+            dx[n] = _to_centre(u)
         for j in range(len(y)):
             line, v = locate(y[j], down)
             rows, dy = _three_keys(line, down), _to_centre(v)
@@ -224,6 +223,7 @@ def _add_wide(
     best, owners = np.empty((3, RUN), np.float32), np.empty(RUN, np.uint32)
     eight, row = 0, 0
     while eight < len(eights):
+        # Gather a run of places, and their positions. Places only rise, and so do their rows.
         count = 0
         while eight < len(eights) and count <= RUN - 8:
             flags = eights[eight]
@@ -239,6 +239,7 @@ def _add_wide(
             down = row if mesh else place
             positions[0, n], positions[1, n] = x[place - row * len(x)], y[down]
             best[0, n], best[1, n], best[2, n], owners[n] = _NOTHING
+        # Find the keys of the five columns and the five rows around each, and visit their cells.
         for a in range(2):
             axis = axes[a]
             for n in range(count):
