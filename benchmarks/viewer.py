@@ -65,21 +65,26 @@ def _tiles(store: Path) -> Iterator[Result]:
         cells = tile.grown(HALO).overlap(reader.grid.whole)
         reader.values(cells), reader.colours(cells)
 
+    # A process's time is counted in hundredths of a second, so the quick case is repeated.
     cases = {
-        "layers/height": ("Serving a tile of heights", "reading its cells", reader.values),
-        "ground": ("Serving a tile of ground", "reading its heights and colours", ground),
+        "layers/height": ("Serving a tile of heights", "reading its cells", reader.values, 5),
+        "ground": ("Serving a tile of ground", "reading its heights and colours", ground, 1),
     }
-    with viewing(store) as server:
-        for folder, (work, baseline, read) in cases.items():
-            read(first), server.get(f"{folder}/0/0/0.bin")
-            start = time.process_time()
-            for tile in tiles:
-                read(tile)
-            reading, start = time.process_time() - start, sum(server.process.cpu_times()[:2])
-            for tile in tiles:
-                server.get(f"{folder}/0/{tile.column // TILE}/{tile.row // TILE}.bin")
-            serving = sum(server.process.cpu_times()[:2]) - start
-            yield Result(work, baseline, serving / len(tiles), reading / len(tiles), at_most=2)
+    for folder, (work, baseline, read, servers) in cases.items():
+        reading = serving = 0.0
+        for _ in range(servers):
+            with viewing(store) as server:
+                read(first), server.get(f"{folder}/0/0/0.bin")
+                start = time.process_time()
+                for tile in tiles:
+                    read(tile)
+                reading += time.process_time() - start
+                start = sum(server.process.cpu_times()[:2])
+                for tile in tiles:
+                    server.get(f"{folder}/0/{tile.column // TILE}/{tile.row // TILE}.bin")
+                serving += sum(server.process.cpu_times()[:2]) - start
+        count = servers * len(tiles)
+        yield Result(work, baseline, serving / count, reading / count, at_most=2)
 
 
 def _seconds_to_page(path: Path) -> float:

@@ -164,7 +164,7 @@ def test_a_walker_stands_on_refined_ground_among_trees(new_tab, hills, tmp_path,
         ground = np.fmax(fine.height, fine.water_surface).interp(x=x, y=y)
         assert tab.numbers("at") == pytest.approx([x, y, float(ground) + 1.7], rel=0, abs=0.4)
         # Only trees are dark against the sky.
-        assert 0.05 < (tab.hide_controls().pixels()[:60, :, 2] < 110).mean() < 0.95
+        assert 0.02 < (tab.hide_controls().pixels()[:100, :, 2] < 110).mean() < 0.9
         assert tab.readout(100, 148)["refined to"] == "7.5 m"
         text = tab.copied("Copy render")
         assert "--above-ground" in text

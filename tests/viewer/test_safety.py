@@ -137,7 +137,7 @@ def stalled(monkeypatch):
 
     monkeypatch.setattr(work, "MOST_THREADS", 1)
     monkeypatch.setattr(app, "WorkQueue", lambda: queues.append(work.WorkQueue()) or queues[0])
-    board.post(SimpleNamespace(version="1", maker_of=lambda address: lambda: make(address)))
+    board.post(SimpleNamespace(version="1", find=lambda address: files.File(lambda: make(address))))
     with ExitStack() as stack:
         listener = stack.enter_context(listening("127.0.0.1", 0))
         url = stack.enter_context(serving(board, listener, "127.0.0.1"))
@@ -181,15 +181,15 @@ def test_stopping_answers_the_requests_that_wait(monkeypatch, caplog):
 
 def test_the_caches_are_bounded(hills, monkeypatch):
     monkeypatch.setattr(ground, "_PAGES", 4)
-    monkeypatch.setattr(files, "_REFINED_LAYERS_BYTES", 1 << 20)
+    monkeypatch.setattr(files, "_BLOCKS_BYTES", 4 << 20)
     store = FinishedStore.open(hills)
     world = files.WorldFiles(level_readers(store), store.levels[0].whole, refines=True)
     for column in range(3):
-        world.maker_of(f"ground/0/{column}/0.bin")()
-        world.maker_of(f"layers/height/-1/{column}/0.bin")()
-    for cache, most in (world._drawn.land.cache, 4 << 20), (world._refined_layers, 1 << 20):
+        world.find(f"ground/0/{column}/0.bin").make()
+        world.find(f"layers/height/-1/{column}/0.bin").make()
+    for cache in world._drawn.land.cache, world._blocks:
         assert cache.evictions > 0
-        assert 0 < cache.currsize <= most
+        assert 0 < cache.currsize <= 4 << 20
 
 
 def test_a_damaged_tile_is_named_and_the_rest_are_served(hills, tmp_path):

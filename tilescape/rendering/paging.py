@@ -71,8 +71,8 @@ def paging(makers: Sequence[Maker], cache: Cache) -> Iterator[PageTable]:
         return held[-1].ctypes.data
 
     callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(fetch)
-    yield PageTable(table.ctypes.data, ctypes.cast(callback, ctypes.c_void_p).value or 0)
-    # The callback is in a cycle, which would keep its pages until garbage is next collected.
+    # `ctypes.cast` would put it in a cycle, and keep its table until garbage is next collected.
+    yield PageTable(table.ctypes.data, ctypes.c_void_p.from_buffer(callback).value or 0)
     held.clear()
     if errors:
         raise errors[0]

@@ -69,10 +69,12 @@ class App:
         if files and request.query_params.get("v", files.version) != files.version:
             # The page has yet to hear of a new world, which is no error.
             return Response(status_code=204, headers=_HEADERS)
-        if not (make := files and files.maker_of(address)):
+        if not (file := files and files.find(address)):
             return _problem(404, "there is no such file")
         try:
-            made = self.work.submit(make)
+            if file.is_at_hand:
+                return _response(address, file.make())
+            made = self.work.submit(file.make)
             await _while_wanted(request, made)
             if made.cancelled():
                 return Response(status_code=204, headers=_HEADERS)

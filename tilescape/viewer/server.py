@@ -16,7 +16,7 @@ USUAL_PORT = 8750
 """It is taken if it is free, so that an open page finds a viewer that has been restarted."""
 
 _MOST_CONNECTIONS = 256
-_SECONDS_TO_STOP = 1
+_SECONDS_KEPT_ALIVE, _SECONDS_TO_STOP = 120, 1
 
 
 @contextmanager
@@ -48,6 +48,8 @@ def serving(board: Board, listener: socket.socket, host: str) -> Iterator[str]:
     config = uvicorn.Config(
         app.asgi,
         loop="asyncio",
+        # Unlike the other parser, this one limits the size of a request.
+        http="h11",
         ws="none",
         lifespan="off",
         log_config=None,
@@ -55,6 +57,7 @@ def serving(board: Board, listener: socket.socket, host: str) -> Iterator[str]:
         proxy_headers=False,
         server_header=False,
         limit_concurrency=_MOST_CONNECTIONS,
+        timeout_keep_alive=_SECONDS_KEPT_ALIVE,
         timeout_graceful_shutdown=_SECONDS_TO_STOP,
     )
     server = uvicorn.Server(config)

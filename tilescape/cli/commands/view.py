@@ -1,5 +1,6 @@
 """`tilescape view`."""
 
+import gc
 import time
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
@@ -36,6 +37,8 @@ def run(options: Namespace) -> None:
         view(options.world, options.set, host=options.host, port=options.port) as viewer,
         suppress(KeyboardInterrupt),
     ):
+        # This also ends the start-up's delay of collections, which a long run cannot afford.
+        gc.collect()
         print(f"viewing at {viewer.url}  (Ctrl-C stops it)", flush=True)
         if not options.no_open:
             # Some browsers do not return until they are closed.

@@ -18,7 +18,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,8 +37,6 @@ from tilescape.refining.scaling import covering, finer, nearest
 from tilescape.rendering.cache import Cache
 from tilescape.version import __version__
 
-Maker = Callable[[], bytes]
-
 _ADDRESS = re.compile(
     r"(?:(?:ground|layers/(?P<layer>[^/]+))/(?P<level>0|-?[1-9][0-9]?)|trees)"
     r"/(?P<column>0|[1-9][0-9]{0,8})/(?P<row>0|[1-9][0-9]{0,8})\.bin"
@@ -48,7 +46,13 @@ _LEGEND = re.compile(r"layers/([^/]+)/legend\.json")
 _STAND, _WIDEST_WOODED_CELL = 500.0, 1000.0
 # A legend's range is that of the finest level that fits a square of this many cells.
 _SURVEY = 1024
-_REFINED_LAYERS_BYTES = 48 << 20
+_BLOCKS_BYTES = 48 << 20
+
+
+class File(NamedTuple):
+    make: Callable[[], bytes]
+    is_at_hand: bool = False
+    """Whether it is only to be cut from memory, which is quicker than handing it to a thread."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,24 +100,28 @@ class WorldFiles:
             "subject": subject.described(can_be_refined(self.readers[0].stored)),
         }
 
-    def maker_of(self, address: str) -> Maker | None:
-        """Return what makes a file, or None if there is no such file. No cell is read."""
+    def find(self, address: str) -> File | None:
+        """Return a file, or None if there is no such file. No cell is read."""
         names = self.readers[0].stored
         if legend := _LEGEND.fullmatch(address):
-            return partial(self._legend, legend[1]) if legend[1] in names else None
+            return File(partial(self._legend, legend[1])) if legend[1] in names else None
         if not (found := _ADDRESS.fullmatch(address)):
             return None
         place, name = (int(found["row"]), int(found["column"])), found["layer"]
         if found["level"] is None:
             tile = self._stand and _tile_of(self.window, *place, self._stand)
-            return partial(self._trees_on, tile) if tile else None
+            return File(partial(self._trees_on, tile)) if tile else None
         if not self._finest <= (level := int(found["level"])) < len(self._stored):
             return None
         if not (tile := _tile_of(self._cells(level), *place, TILE)):
             return None
         if name is None:
-            return partial(self._ground, level, tile)
-        return partial(self._values, name, level, tile) if name in names else None
+            return File(partial(self._ground, level, tile))
+        # Four tiles are read at once, as a store's chunk holds them. Refining makes every layer.
+        block = _tile_of(self._cells(level), place[0] // 2, place[1] // 2, 2 * TILE) or tile
+        key = level, block, name if level >= 0 else ""
+        make = partial(self._values, name, tile, key)
+        return File(make, key in self._blocks) if name in names else None
 
     def addresses(self) -> Iterator[str]:
         """Yield all but those of refined levels."""
@@ -177,29 +185,25 @@ class WorldFiles:
         return fitted(Scatter(spacing=self._drawn.view.tree_spacing), self.readers[0])
 
     @cached_property
-    def _refined_layers(self) -> Cache:
-        return Cache(_REFINED_LAYERS_BYTES, lambda patch: sum(x.nbytes for x in patch.values()))
+    def _blocks(self) -> Cache:
+        return Cache(_BLOCKS_BYTES, lambda patch: sum(x.nbytes for x in patch.values()))
 
     def _ground(self, level: int, tile: Window) -> bytes:
         ground = self._drawn.ground(tile, self._cells(level))
         return packing.packed_ground(ground, tile.grid.cell_size, self._drawn.style.relief)
 
-    def _values(self, name: str, level: int, tile: Window) -> bytes:
-        if level >= 0:
-            patch = self.readers[level].stored[name](tile)
-        else:
-            patch = self._refined_layers.get_or_make(tile, partial(self._refined, level, tile))
+    def _values(self, name: str, tile: Window, key: tuple[int, Window, str]) -> bytes:
+        cells = self._blocks.get_or_make(key, partial(self._block, *key))[name][tile.within(key[1])]
         dtype = self.readers[0].stored[name].layer.dtype
-        return packing.packed_values(patch[name].astype(dtype, copy=False), self.is_kept)
+        return packing.packed_values(cells.astype(dtype, copy=False), self.is_kept)
 
-    def _refined(self, level: int, tile: Window) -> Patch:
-        """Return every layer. Those that refining leaves out keep the store's cells."""
-        patch = self._drawn.lineage.refinement(1 << -level).cells(tile)
-        own = covering(tile, self.window.grid)
-        for name, read in self.readers[0].stored.items():
-            if name not in patch:
-                patch[name] = nearest(read(own)[name], own, tile)
-        return patch
+    def _block(self, level: int, block: Window, name: str) -> Patch:
+        if level >= 0:
+            return self.readers[level].stored[name](block)
+        patch = self._drawn.lineage.refinement(1 << -level).cells(block)
+        # Layers that refining leaves out keep the store's cells.
+        stored, own = self.readers[0].stored, covering(block, self.window.grid)
+        return patch | {x: nearest(stored[x](own)[x], own, block) for x in stored.keys() - patch}
 
     def _trees_on(self, tile: Window) -> bytes:
         square = replace(tile, columns=self._stand, rows=self._stand)

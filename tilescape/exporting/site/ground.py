@@ -27,7 +27,7 @@ from tilescape.rendering.view import View
 from tilescape.storage.finished import FinishedStore
 
 # In MiB. The pages of one view at eye level fit.
-_PAGES, _BLOCKS = 224, 24
+_PAGES, _BLOCKS = 192, 24
 _WATER = [CHANNELS.index(name) for name in ("water", "water_depth", "foam")]
 
 

@@ -43,20 +43,20 @@ def write_site(job: ExportJob) -> dict[str, Any]:
         )
     # A site is for publishing, so it does not say where the store is kept.
     name = store.path.name if store.attributes["recipe_digest"] else "world.zarr"
-    # It is described from a copy, so that the one for the workers has nothing open.
-    world = replace(files).describe(Subject(name, store.levels[0]))
+    world = files.describe(Subject(name, store.levels[0]))
     state = json.dumps({"name": stem_of(name), "world": world}).encode()
     for address, content in (page_files() | {STATE: state}).items():
         job.draft.write(address, content)
 
     addresses = files.addresses()
     groups = iter(lambda: list(islice(addresses, _FILES_A_TASK)), [])
-    for _ in job.make_files(_make, files, groups, -(-files.count // _FILES_A_TASK)):
+    # The workers get a copy that has nothing open.
+    for _ in job.make_files(_make, replace(files), groups, -(-files.count // _FILES_A_TASK)):
         pass
     return {"page": INDEX}
 
 
 def _make(files: WorldFiles, addresses: Sequence[str], write: Write) -> None:
     for address in addresses:
-        if make := files.maker_of(address):
-            write(address, [make()])
+        if file := files.find(address):
+            write(address, [file.make()])
