@@ -182,14 +182,15 @@ def test_stopping_answers_the_requests_that_wait(monkeypatch, caplog):
 def test_the_caches_are_bounded(hills, monkeypatch):
     monkeypatch.setattr(ground, "_PAGES", 4)
     monkeypatch.setattr(files, "_BLOCKS_BYTES", 4 << 20)
+    monkeypatch.setattr(files, "_GROUNDS_BYTES", 20_000)
     store = FinishedStore.open(hills)
     world = files.WorldFiles(level_readers(store), store.levels[0].whole, refines=True)
     for column in range(3):
         world.find(f"ground/0/{column}/0.bin").make()
         world.find(f"layers/height/-1/{column}/0.bin").make()
-    for cache in world._drawn.land.cache, world._blocks:
+    for cache in world._drawn.land.cache, world._blocks, world._grounds:
         assert cache.evictions > 0
-        assert 0 < cache.currsize <= 4 << 20
+        assert 0 < cache.currsize <= cache.maxsize <= 4 << 20
 
 
 def test_a_damaged_tile_is_named_and_the_rest_are_served(hills, tmp_path):

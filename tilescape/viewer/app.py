@@ -5,13 +5,10 @@ from __future__ import annotations
 import asyncio
 import logging
 from functools import partial
-from pathlib import PurePosixPath
 
-from starlette.applications import Starlette
-from starlette.middleware import Middleware
 from starlette.requests import Request
 from starlette.responses import Response
-from starlette.routing import Route
+from starlette.routing import Route, Router
 
 from tilescape.errors import TilescapeError
 from tilescape.exporting.site.writing import INDEX, STATE, page_files
@@ -43,7 +40,7 @@ class App:
     def __init__(self, board: Board, access: Access) -> None:
         self.board, self.work, self._page = board, WorkQueue(), page_files()
         routes = [Route(f"/{STATE}", self._state), Route("/{address:path}", self._file)]
-        self.asgi = Starlette(routes=routes, middleware=[Middleware(Guard, access)])
+        self.asgi = Guard(Router(routes), access)
 
     def close(self) -> None:
         """Drop the queue, and answer the pages. With no serial, they pause before asking again."""
@@ -107,7 +104,7 @@ async def _while_wanted(
 
 
 def _response(address: str, content: bytes) -> Response:
-    kind = _TYPES.get(PurePosixPath(address).suffix, "application/octet-stream")
+    kind = _TYPES.get(address[address.rfind(".") :], "application/octet-stream")
     return Response(content, headers=_HEADERS, media_type=kind)
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tilescape.core.layer import HEIGHT
-from tilescape.errors import InputError, TilescapeError
+from tilescape.errors import DamageError, InputError, TilescapeError
 from tilescape.exporting.level_reader import level_readers
 from tilescape.exporting.site.describing import Subject, stem_of
 from tilescape.exporting.site.files import WorldFiles
@@ -64,6 +64,9 @@ def _post(
     readers = level_readers(store, None, hidden, recipe)
     files = WorldFiles(readers, store.levels[0].whole, refines)
     world = files.describe(subject or Subject(str(store.path), store.levels[0]))
+    # Made now, they need not compete with a preview's next pass.
+    with suppress(DamageError):
+        files.prepare()
     board.post(files, world=world, **{"error": None, **state})
 
 

@@ -46,13 +46,22 @@ _LEGEND = re.compile(r"layers/([^/]+)/legend\.json")
 _STAND, _WIDEST_WOODED_CELL = 500.0, 1000.0
 # A legend's range is that of the finest level that fits a square of this many cells.
 _SURVEY = 1024
-_BLOCKS_BYTES = 48 << 20
+_BLOCKS_BYTES, _GROUNDS_BYTES = 48 << 20, 24 << 20
 
 
 class File(NamedTuple):
     make: Callable[[], bytes]
     is_at_hand: bool = False
     """Whether it is only to be cut from memory, which is quicker than handing it to a thread."""
+
+
+class _Block(NamedTuple):
+    """Two by two tiles of a layer."""
+
+    level: int
+    row: int
+    column: int
+    name: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,12 +125,18 @@ class WorldFiles:
         if not (tile := _tile_of(self._cells(level), *place, TILE)):
             return None
         if name is None:
-            return File(partial(self._ground, level, tile))
+            make = partial(self._grounds.get_or_make, address, partial(self._ground, level, tile))
+            return File(make, address in self._grounds)
         # Four tiles are read at once, as a store's chunk holds them. Refining makes every layer.
-        block = _tile_of(self._cells(level), place[0] // 2, place[1] // 2, 2 * TILE) or tile
-        key = level, block, name if level >= 0 else ""
-        make = partial(self._values, name, tile, key)
-        return File(make, key in self._blocks) if name in names else None
+        block = _Block(level, place[0] // 2, place[1] // 2, name if level >= 0 else "")
+        make = partial(self._values, name, block, place[0] % 2, place[1] % 2)
+        return File(make, block in self._blocks) if name in names else None
+
+    def prepare(self) -> None:
+        """Make the tiles that every view starts with, so that they are at hand."""
+        for place in _places(self._stored[-1], TILE):
+            if file := self.find(f"ground/{len(self._stored) - 1}/{place}"):
+                file.make()
 
     def addresses(self) -> Iterator[str]:
         """Yield all but those of refined levels."""
@@ -185,6 +200,10 @@ class WorldFiles:
         return fitted(Scatter(spacing=self._drawn.view.tree_spacing), self.readers[0])
 
     @cached_property
+    def _grounds(self) -> Cache:
+        return Cache(_GROUNDS_BYTES, len)
+
+    @cached_property
     def _blocks(self) -> Cache:
         return Cache(_BLOCKS_BYTES, lambda patch: sum(x.nbytes for x in patch.values()))
 
@@ -192,18 +211,26 @@ class WorldFiles:
         ground = self._drawn.ground(tile, self._cells(level))
         return packing.packed_ground(ground, tile.grid.cell_size, self._drawn.style.relief)
 
-    def _values(self, name: str, tile: Window, key: tuple[int, Window, str]) -> bytes:
-        cells = self._blocks.get_or_make(key, partial(self._block, *key))[name][tile.within(key[1])]
-        dtype = self.readers[0].stored[name].layer.dtype
-        return packing.packed_values(cells.astype(dtype, copy=False), self.is_kept)
+    def _values(self, name: str, block: _Block, row: int, column: int) -> bytes:
+        cells = self._blocks.get_or_make(block, partial(self._read, block))[name]
+        return packing.packed_values(
+            cells[row * TILE :, column * TILE :][:TILE, :TILE], self.is_kept
+        )
 
-    def _block(self, level: int, block: Window, name: str) -> Patch:
-        if level >= 0:
-            return self.readers[level].stored[name](block)
-        patch = self._drawn.lineage.refinement(1 << -level).cells(block)
+    def _read(self, block: _Block) -> Patch:
+        cells = _tile_of(self._cells(block.level), block.row, block.column, 2 * TILE)
+        assert cells is not None
+        if block.level >= 0:
+            return self.readers[block.level].stored[block.name](cells)
+        patch = self._drawn.lineage.refinement(1 << -block.level).cells(cells)
+        own = covering(cells, self.window.grid)
         # Layers that refining leaves out keep the store's cells.
-        stored, own = self.readers[0].stored, covering(block, self.window.grid)
-        return patch | {x: nearest(stored[x](own)[x], own, block) for x in stored.keys() - patch}
+        return {
+            name: patch[name].astype(read.layer.dtype, copy=False)
+            if name in patch
+            else nearest(read(own)[name], own, cells)
+            for name, read in self.readers[0].stored.items()
+        }
 
     def _trees_on(self, tile: Window) -> bytes:
         square = replace(tile, columns=self._stand, rows=self._stand)

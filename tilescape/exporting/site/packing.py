@@ -90,7 +90,7 @@ def _filled(values: Any, is_void: Any) -> Floats:
 
 
 def _planes(values: Any) -> bytes:
-    return np.ascontiguousarray(values.reshape(-1, 1).view(np.uint8).T).tobytes()
+    return values.reshape(-1, 1).view(np.uint8).T.tobytes()
 
 
 def _deflated(content: bytes) -> bytes:
