@@ -1,4 +1,4 @@
-"""Read the viewer's tiles by their description in docs/viewer.md, with none of its own code."""
+"""Read the viewer's tiles as packing.py describes them, with none of its own code."""
 
 import io
 import struct

@@ -154,6 +154,12 @@ def test_the_address_keeps_the_camera_as_it_orbits_and_flies(tab, url):
     assert tab.open(url, at="x,1,NaN", facing=(1e999, 0), mode="swim").numbers("facing")[0] < 90
 
 
+def test_land_that_buries_a_camera_does_not_move_it_for_good(tab, url):
+    # Coarse tiles and a preview's first pass fill the valleys in which a camera may stand.
+    tab.open(url, mode="map", at=(*MIDDLE, -400))
+    assert tab.numbers("at") == [*MIDDLE, -400]
+
+
 def test_a_walker_stands_on_refined_ground_among_trees(new_tab, hills, tmp_path, command):
     land = ts.open(hills).isel(x=slice(28, 36), y=slice(84, 92))
     x, y = float(land.x[0]) + 0.3, float(land.y[4]) + 0.3

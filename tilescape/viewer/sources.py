@@ -82,7 +82,7 @@ def _store(store: FinishedStore) -> Iterator[Board]:
 
 
 def _follow(board: Board, store: FinishedStore, stop: threading.Event) -> None:
-    """Show a store afresh whenever a bake has replaced, updated or repaired it."""
+    """Show a store afresh whenever a bake has replaced or updated it."""
     problem = None
     while not stop.wait(_LOCAL_POLL if paths.is_local(store.path) else _REMOTE_POLL):
         try:

@@ -11,7 +11,7 @@ import { listLayers, showSettings, showState, wirePanel } from "./ui/panel.js";
 import { showReadout } from "./ui/readout.js";
 import { Perspective } from "./views/camera.js";
 import { frameAround } from "./views/map.js";
-import { distanceAt, dragOf, lookAt, travel, zoom } from "./views/motion.js";
+import { distanceAt, dragOf, lookAt, travel, unburied, zoom } from "./views/motion.js";
 
 /**
  * @typedef {import("./ui/address.js").Settings} Settings
@@ -113,12 +113,12 @@ export class App {
         const drag = dragOf(settings, this.#view, start, isSliding);
         return (right, down) => {
           drag(right, down);
-          this.#stir();
+          this.#moved();
         };
       },
       zoom: (point, share) => {
         zoom(settings, this.#view, point, share);
-        this.#stir();
+        this.#moved();
       },
       click: (point) => marks.tool === "points" && marks.mark(this.#view.pick(...point), false),
       doubleClick: (point) => marks.tool || this.#approach(point),
@@ -169,6 +169,12 @@ export class App {
     if (mode === "walk" && before !== "walk") this.#goTo(middle ?? this.#lens.eye, 0);
   }
 
+  #moved() {
+    const { camera, mode } = this.settings;
+    if (mode !== "map") camera.z = unburied(camera, this.display.land).z;
+    this.#stir();
+  }
+
   #stir() {
     this.#isResting = false;
     clearTimeout(this.#restTimer);
@@ -207,9 +213,9 @@ export class App {
     this.#isScheduled = false;
     if (steps) {
       travel(settings, this.#view, steps);
-      this.#stir();
+      this.#moved();
     }
-    if (scene?.isDrawing) return this.#schedule();
+    if (scene?.isBehind) return this.#schedule();
     if (times.frame)
       [times.idle, times.frame] = [times.frame + DRAWING_SHARE * (now - times.frame), 0];
 

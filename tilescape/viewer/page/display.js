@@ -9,7 +9,7 @@ import { showLegend } from "./ui/panel.js";
 import { legendOf } from "./ui/readout.js";
 import { Perspective } from "./views/camera.js";
 import { cleared, drawCamera, drawMap, drawScale, frameAround, Plan } from "./views/map.js";
-import { confine } from "./views/motion.js";
+import { confine, unburied } from "./views/motion.js";
 
 /**
  * @typedef {import("./ui/address.js").Settings} Settings
@@ -64,7 +64,7 @@ export class Display {
     const [width, height] = [Math.max(innerWidth, 1), Math.max(innerHeight, 1)];
     return mode === "map"
       ? new Plan(land, frame, width, height)
-      : new Perspective(land, camera, width, height);
+      : new Perspective(land, unburied(camera, land), width, height);
   }
 
   /** The whole world, as the inset shows it. */

@@ -20,8 +20,8 @@ import { Trees } from "./trees.js";
 const MOST_PIXELS = 2560 * 1440;
 
 export class Scene {
-  /** @type {WebGLSync | null} */
-  #fence = null;
+  /** @type {(WebGLSync | null)[]} Of the last few frames, the oldest first. */
+  #fences;
 
   /**
    * Return a scene that draws on a canvas, unless the browser has no WebGL 2.
@@ -43,6 +43,8 @@ export class Scene {
     const { gl } = programs;
     this.programs = programs;
     this.parts = [new Trees(programs), new Terrain(programs)];
+    // A card is heard from a frame or two late, so waiting for each would halve the rate.
+    this.#fences = Array(isSoftware(gl) ? 1 : 3).fill(null);
     this.noise = noiseTexture(gl);
     this.shadowSide = isSoftware(gl) ? 1024 : 4096;
     this.shadows = textureOf(gl, gl.DEPTH_COMPONENT32F, this.shadowSide, 1);
@@ -56,10 +58,11 @@ export class Scene {
     gl.depthFunc(gl.LEQUAL);
   }
 
-  /** Whether the last frame is still being drawn. Another would only queue behind it. */
-  get isDrawing() {
+  /** Whether another frame would only queue behind those that are still being drawn. */
+  get isBehind() {
     const { gl } = this.programs;
-    return !!this.#fence && gl.getSyncParameter(this.#fence, gl.SYNC_STATUS) === gl.UNSIGNALED;
+    const [oldest] = this.#fences;
+    return !!oldest && gl.getSyncParameter(oldest, gl.SYNC_STATUS) === gl.UNSIGNALED;
   }
 
   /** @param {Shot} shot */
@@ -81,8 +84,8 @@ export class Scene {
     gl.drawArrays(gl.TRIANGLES, 0, 3);
 
     for (const part of this.parts) part.sweep();
-    gl.deleteSync(this.#fence);
-    this.#fence = gl.fenceSync(gl.SYNC_GPU_COMMANDS_COMPLETE, 0);
+    gl.deleteSync(this.#fences.shift() ?? null);
+    this.#fences.push(gl.fenceSync(gl.SYNC_GPU_COMMANDS_COMPLETE, 0));
     gl.flush();
   }
 

@@ -108,7 +108,7 @@ export function lookAt({ mode, camera }, [x, y, z], distance) {
 }
 
 /**
- * Keep the camera above the land and near the world, and a walker's feet on the ground.
+ * Keep the camera near the world, and a walker's feet on the ground.
  * @param {Settings} settings
  * @param {import("../data/land.js").Land} land
  */
@@ -120,11 +120,20 @@ export function confine({ mode, camera, frame }, land) {
   camera.x = Math.min(Math.max(camera.x, x - slack), x + slack);
   camera.y = Math.min(Math.max(camera.y, y - slack), y + slack);
   camera.heading = ((camera.heading % 360) + 360) % 360;
-  camera.z = Math.min(Math.max(camera.z, world.lowest), world.highest + reach);
+  camera.z = Math.min(Math.max(camera.z, world.lowest - reach), world.highest + reach);
   [frame.x, frame.y] = inside(world, frame.x, frame.y);
+  if (mode === "walk") camera.z = land.heightAt(camera.x, camera.y) + EYE_LEVEL || camera.z;
+}
 
+/**
+ * Return a camera, raised if the land as it is drawn would bury it. That land may be coarse and
+ * about to be replaced, so only a user's own move makes the new height last.
+ * @param {Camera} camera
+ * @param {import("../data/land.js").Land} land
+ */
+export function unburied(camera, land) {
   const lowest = land.heightAt(camera.x, camera.y) + EYE_LEVEL;
-  if (mode === "walk" ? !Number.isNaN(lowest) : camera.z < lowest) camera.z = lowest;
+  return camera.z < lowest ? { ...camera, z: lowest } : camera;
 }
 
 /**
