@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+import weakref
 from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 from urllib.parse import urlsplit
@@ -20,7 +21,7 @@ from tilescape.exporting.level_reader import level_readers
 from tilescape.exporting.site import files, ground
 from tilescape.storage.finished import FinishedStore
 from tilescape.storage.tiles import Tiles
-from tilescape.viewer import app, work
+from tilescape.viewer import app, sources, work
 from tilescape.viewer.board import Board
 from tilescape.viewer.server import listening, serving
 
@@ -191,6 +192,15 @@ def test_the_caches_are_bounded(hills, monkeypatch):
     for cache in world._drawn.land.cache, world._blocks, world._grounds:
         assert cache.evictions > 0
         assert 0 < cache.currsize <= cache.maxsize <= 4 << 20
+
+
+def test_the_caches_of_a_replaced_world_are_freed(hills, monkeypatch):
+    monkeypatch.setattr(sources, "_WORTH_COLLECTING", 1 << 20)
+    board, store = Board("w"), FinishedStore.open(hills)
+    sources._post(board, store)
+    cache = weakref.ref(board.shown.files._drawn.land.cache)
+    sources._post(board, store)
+    assert cache() is None
 
 
 def test_a_damaged_tile_is_named_and_the_rest_are_served(hills, tmp_path):

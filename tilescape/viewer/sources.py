@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,6 +25,7 @@ from tilescape.viewer.preview_watch import message_of
 
 # The seconds between two looks at whether a store has been baked again.
 _LOCAL_POLL, _REMOTE_POLL = 0.5, 15.0
+_WORTH_COLLECTING = 16 << 20
 
 
 def is_store(name: str | os.PathLike[str]) -> bool:
@@ -67,7 +69,11 @@ def _post(
     # Made now, they need not compete with a preview's next pass.
     with suppress(DamageError):
         files.prepare()
+    held = board.shown.files.held_bytes if board.shown.files else 0
     board.post(files, world=world, **{"error": None, **state})
+    # A cache refers to itself, so the last world's would stay until the collector's next full run.
+    if held > _WORTH_COLLECTING:
+        gc.collect()
 
 
 @contextmanager

@@ -81,6 +81,10 @@ class WorldFiles:
         shown = __version__, store.digests, self.window, self._finest, self._look
         return hashlib.sha256(repr(shown).encode()).hexdigest()[:12]
 
+    @property
+    def held_bytes(self) -> float:
+        return sum(x.currsize for x in (self._drawn.land.cache, self._blocks, self._grounds))
+
     def is_current(self) -> bool:
         """Say whether the store still holds this world."""
         return self.readers[0].colouring.store.identity.is_current()
