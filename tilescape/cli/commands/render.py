@@ -83,7 +83,9 @@ def run(options: Namespace) -> None:
         session, recipe_view = RenderSession.of_source(recipe), dict(recipe.view)
     else:
         store = FinishedStore.open(options.store)
-        session, recipe_view = RenderSession.of_store(store), store.attributes["recipe"]["view"]
+        # The temporary store of a dataset in the viewer has an empty recipe.
+        recipe_view = store.attributes["recipe"].get("view", {})
+        session = RenderSession.of_store(store)
     with showing_progress() as report:
         job = RenderJob(session.using(options.cache_size, report), render, recipe_view)
         with engine(options):
