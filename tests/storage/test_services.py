@@ -62,6 +62,18 @@ def test_a_bake_an_overwrite_and_an_export_touch_no_neighbour(folder):
     assert now["out[1]/a.png"].startswith(b"\x89PNG")
 
 
+def test_only_files_that_differ_are_copied_where_the_service_keeps_digests(folder, monkeypatch):
+    if paths.is_local(folder):
+        pytest.skip("a folder's files are renamed")
+    for name, content in {"a/same": b"1", "b/same": b"1", "a/new": b"1", "b/new": b"2"}.items():
+        paths.write(folder / name, content)
+    copied, copy = set(), remote.copy_file
+    monkeypatch.setattr(remote, "copy_file", lambda a, b: copied.add(a.name) or copy(a, b))
+    remote.copy_differing(folder / "a", folder / "b")
+    assert contents(folder / "b") == {"same": b"1", "new": b"1"}
+    assert copied == ({"same", "new"} if folder.protocol == "memory" else {"new"})
+
+
 @pytest.mark.parametrize("name", ["a[b]", "a*", "**", "a", "a%62", "a b+é", "ab#1"])
 def test_a_name_is_moved_and_deleted_alone(folder, name):
     if os.name == "nt" and paths.is_local(folder) and "*" in name:
