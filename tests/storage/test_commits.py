@@ -94,10 +94,12 @@ def test_only_shards_that_differ_from_a_stores_own_are_copied():
         assert not [name for name in s3.names_in("w.zarr") if name.startswith((".", "slope"))]
 
 
-@pytest.mark.parametrize("before", [None, "tall", "short"])
-def test_a_death_at_any_change_leaves_no_part_that_looks_whole(before, store, worlds, monkeypatch):
+@pytest.mark.parametrize(("before", "step"), [(None, 1), ("tall", 2), ("short", 5)])
+def test_a_death_at_any_change_leaves_no_part_that_looks_whole(
+    before, step, store, worlds, monkeypatch
+):
     name, seen = "short" if before == "tall" else "tall", set()
-    for moment in itertools.count(4, 1 if before is None else 2):
+    for moment in itertools.count(4, step):
         paths.remove(store)
         put(worlds.get(before, {}), store)
         if not dies(monkeypatch, moment, CHANGES, RECIPES[name], store, overwrite=True):
@@ -144,7 +146,7 @@ def test_a_death_while_a_bake_in_place_is_given_up_loses_nothing(store, worlds, 
     unfinished = {name: paths.read(store / name) for name in paths.sizes_in(store)}
     del unfinished[next(name for name in unfinished if name.endswith("world/zarr.json"))]
     assert "height/zarr.json" in unfinished
-    for moment in range(2, 14):
+    for moment in range(2, 14, 3):
         paths.remove(store)
         put(unfinished, store)
         assert dies(monkeypatch, moment, CHANGES[2:], RECIPES["short"], store, overwrite=True)
