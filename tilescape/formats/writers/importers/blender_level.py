@@ -95,7 +95,7 @@ def add_terrain(tile: dict[str, Any], root: Any) -> None:
 
 
 def add_shape(shape: dict[str, Any], parent: Any) -> None:
-    lines = [line.split() for line in (FOLDER / shape["file"]).read_text().splitlines()]
+    lines = [line.split() for line in (FOLDER / shape["file"]).read_text("utf-8").splitlines()]
     east, up, south = np.array([line[1:] for line in lines if line[0] == "v"], float).T
     faces = np.array([line[1:] for line in lines if line[0] == "f"], int) - 1
     made = add_object(shape["name"], np.stack([east, -south, up], axis=1), faces, parent)

@@ -92,7 +92,7 @@ def make_mesh(shape: dict[str, Any]) -> Any:
         mesh.add_material(material)
     description = unreal.StaticMesh.create_static_mesh_description(mesh)
     group, corners = description.create_polygon_group(), []
-    for kind, *numbers in map(str.split, (FOLDER / shape["file"]).read_text().splitlines()):
+    for kind, *numbers in map(str.split, (FOLDER / shape["file"]).read_text("utf-8").splitlines()):
         if kind == "v":
             east, up, south = map(float, numbers)
             vertex = description.create_vertex()
