@@ -89,7 +89,8 @@ export class Terrain {
         cells,
         stride,
       ],
-      skirt: patch.high - patch.low + 4 * tile.cell,
+      // A long skirt would show through a hole.
+      skirt: (patch.high - patch.low + 4 * tile.cell) / (tile.ground.hasVoids ? 6 : 1),
     });
     const mesh = this.#meshOf(cells / stride + 1);
     gl.bindVertexArray(mesh.array);

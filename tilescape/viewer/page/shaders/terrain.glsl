@@ -32,7 +32,7 @@ void main() {
   float z = max(heightAt(at) + tile.z, levels.x - 0.25 * tile.w);
   // A skirt hangs from each edge, and hides any gap to a neighbour of another level.
   bool isSide = vertex.z > 0.0 && (any(equal(at, world.xy)) || any(equal(at, world.zw)));
-  z = isSide ? min(levels.y, z) : z - vertex.z * skirt;
+  z = isSide ? min(levels.y, z) : max(z - vertex.z * skirt, min(levels.y, z));
   point = vec3(tile.xy + vec2(at.x, -at.y) * tile.w, z);
   place = vec3(at, isSide);
   gl_Position = projected(point);

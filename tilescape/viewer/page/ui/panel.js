@@ -104,7 +104,7 @@ export function showLegend(drape, setRange) {
     Object.assign(made("input"), {
       type: "number",
       step: "any",
-      value: `${Number(value.toPrecision(4))}`,
+      value: Math.abs(value) < 1e6 ? `${Number(value.toPrecision(4))}` : value.toExponential(3),
       ariaLabel: end ? "Highest value" : "Lowest value",
       onchange: () => setRange(Number(ends[0].value), Number(ends[1].value)),
     }),
