@@ -200,7 +200,7 @@ def test_the_caches_of_a_replaced_world_are_freed(hills, monkeypatch):
     sources._post(board, store)
     cache = weakref.ref(board.shown.files._drawn.land.cache)
     sources._post(board, store)
-    assert cache() is None
+    wait_until(lambda: cache() is None)
 
 
 def test_a_damaged_tile_is_named_and_the_rest_are_served(hills, tmp_path):

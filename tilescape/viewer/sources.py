@@ -25,7 +25,7 @@ from tilescape.viewer.preview_watch import message_of
 
 # The seconds between two looks at whether a store has been baked again.
 _LOCAL_POLL, _REMOTE_POLL = 0.5, 15.0
-_WORTH_COLLECTING = 16 << 20
+_WORTH_COLLECTING, _SECONDS_TO_COLLECT = 16 << 20, 1.0
 
 
 def is_store(name: str | os.PathLike[str]) -> bool:
@@ -72,8 +72,11 @@ def _post(
     held = board.shown.files.held_bytes if board.shown.files else 0
     board.post(files, world=world, **{"error": None, **state})
     # A cache refers to itself, so the last world's would stay until the collector's next full run.
+    # A run stops every thread, so it waits until the page has the new world's first tiles.
     if held > _WORTH_COLLECTING:
-        gc.collect()
+        collecting = threading.Timer(_SECONDS_TO_COLLECT, gc.collect)
+        collecting.daemon = True
+        collecting.start()
 
 
 @contextmanager
