@@ -139,3 +139,6 @@ def test_a_store_scores_as_its_arrays_do_wherever_the_summaries_are_kept(tmp_pat
     assert scoring.score_store(store, rules, silent) == found
     with pytest.raises(ts.InputError, match="cannot see"):
         scoring.score_store(store, rules, silent, tmp_path / "scratch")
+    monkeypatch.setattr(scoring, "_MOST_BLOCKS_IN_MEMORY", 100)
+    with pytest.raises(ts.InputError, match="give --scratch"):
+        scoring.score_store(store, rules, silent)

@@ -18,6 +18,8 @@ from tilescape.tiling.point import lazy_stored
 from tilescape.tiling.readers import Computed, Reader
 from tilescape.tiling.workers import check_workers
 
+_MOST_BLOCKS_IN_MEMORY = 65536
+
 
 def score_arrays(
     layers: Mapping[str, Any], grid: Grid, rules: Playability, scheduler: Any = None
@@ -33,7 +35,7 @@ def score_store(
     """Score a store as a bake would, in memory that does not grow with it.
 
     Summaries are kept in the folder `scratch`, or else in the temporary one. If the workers cannot
-    see that, they keep the summaries in their memory.
+    see that, they keep the summaries in their memory, unless there are too many.
     """
     grid, heights = store.levels[0], store.tiles(0, HEIGHT)
     with temporary_folder(scratch or None) as folder:
@@ -43,6 +45,11 @@ def score_store(
             if scratch:
                 raise
             check_workers([store.identity.root])
+            if grid.tile_count(rules.block) > _MOST_BLOCKS_IN_MEMORY:
+                raise InputError(
+                    f"{store.path} is too large to score in the workers' memory: "
+                    "give --scratch a folder or URL that they all see"
+                ) from None
             return score_arrays({HEIGHT.name: lazy_stored(heights)}, grid, rules)
         readers: dict[str, Reader] = {HEIGHT.name: heights}
         stages, solution = rules.scoring(grid), partial(dict[str, Any])

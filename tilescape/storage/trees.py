@@ -1,4 +1,4 @@
-"""List, copy and delete folders that grow with the world, a row of tiles to a task.
+"""List, copy and delete folders that grow with the world, a row of tiles at a time.
 
 What the caller or one task holds then grows with the world's side, and not with its area. A task
 may outlive its bake, so one that changes files lists them, then checks the lock, and then acts.
@@ -16,10 +16,13 @@ import numpy as np
 from tilescape.storage import paths, remote
 from tilescape.storage.locks import LockCheck
 from tilescape.storage.paths import Place
-from tilescape.tiling.tasks import Item, run_each
+from tilescape.tiling.batches import Workload
+from tilescape.tiling.tasks import Item, run_batched, run_each
 
 MOST_ROWS = 32
 """An array with no more rows of tiles than this is dealt with in one piece."""
+
+_SECONDS_A_ROW = 0.2
 
 SHARDS = "c"
 """The folder in an array that has a numbered folder for each row of tiles."""
@@ -34,7 +37,8 @@ def shard_sizes(array: Place, tiling: tuple[int, int]) -> Any:
             if _is_below(j, tiling[0]) and _is_below(i, tiling[1]):
                 sizes[int(j), int(i)] = size
     elif rows := [j for j in paths.names_in(folder) if _is_below(j, tiling[0])]:
-        for j, row in run_each("list", _row_sizes, (folder, tiling[1]), rows):
+        workload = Workload(len(rows), _SECONDS_A_ROW)
+        for j, row in run_batched("list", _row_sizes, (folder, tiling[1]), rows, workload):
             sizes[int(j)] = row
     return sizes
 
@@ -133,7 +137,8 @@ class Tree:
     ) -> None:
         folders = _Folders(self.folder, other, self.check)
         if self.is_large or is_slow:
-            run_all(act, folders, self.parts)
+            workload = Workload(len(self.parts), _SECONDS_A_ROW)
+            list(run_batched("files", act, folders, self.parts, workload))
         else:
             for part in self.parts:
                 act(folders, part)

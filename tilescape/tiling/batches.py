@@ -9,11 +9,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
-# About what a task costs the client and the scheduler. Shorter tasks than this, times the number
-# of threads, end sooner than they can be replaced.
+# What a task may cost the client and the scheduler. Tasks shorter than this, times the number of
+# threads, end sooner than they can be replaced.
 SECONDS_TO_SCHEDULE = 0.004
 # An adaptive cluster grows only while it sees over five seconds of work for each thread. The four
 # tasks that a thread has in flight are twice that.
@@ -57,12 +57,10 @@ class BatchRunner:
 
     def __call__(self, shared: Any, batch: Batch) -> Outcome:
         start, results = time.monotonic(), list[Any]()
-        # Items run in order, so all that an earlier attempt finished come before its first gap.
-        for item in batch.items[:-1] if self.recover else ():
-            assert self.recover
-            if (result := self.recover(shared, item)) is None:
-                break
-            results.append(result)
+        if self.recover:
+            # Items run in order, so all that an earlier attempt finished come before its first gap.
+            found = (self.recover(shared, item) for item in batch.items[:-1])
+            results += takewhile(lambda result: result is not None, found)
         for item in batch.items[len(results) :]:
             results.append(self.function(shared, item))
             if time.monotonic() - start > batch.limit or not self.is_wanted():
