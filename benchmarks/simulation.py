@@ -34,11 +34,13 @@ from tilescape.baking.rounds import Round, plan_bake
 from tilescape.storage.workspace import Workspace
 from tilescape.tiling import batches, solves
 
+_WORKER_PROCESSES = 4
 _LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 # A real worker has a core of its own on which to measure itself and its messages. These share one.
 _NO_MONITORING = {
     "distributed.worker.profile.enabled": False,
     "distributed.comm.offload": False,
+    "distributed.admin.low-level-log-length": 0,
     "distributed.admin.tick.interval": "60s",
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.system-monitor.interval": "1h",
@@ -77,6 +79,7 @@ def _serve_workers(address: str, count: int, rates: dict[str, float]) -> None:
         options = {"nthreads": 1, "memory_limit": None, **_LOOPBACK}
         workers = await asyncio.gather(*(Worker(address, **options) for _ in range(count)))
         gc.freeze()
+        gc.set_threshold(100_000)
         await asyncio.gather(*(worker.finished() for worker in workers))
 
     Round._bake_tile, solving._run = _bake_tile, _run
@@ -98,23 +101,29 @@ def _serve_scheduler(addresses: Any) -> None:
 
 
 @contextmanager
-def _cluster(workers: int, rates: dict[str, float]) -> Iterator[dict[str, psutil.Process]]:
-    """Run a scheduler in one process and all the workers in another, and yield them by role."""
+def _cluster(workers: int, rates: dict[str, float]) -> Iterator[dict[str, list[int]]]:
+    """Run a scheduler and workers in processes of their own, and yield each role's process ids."""
     context = multiprocessing.get_context("spawn")
     addresses = context.Queue()
-    started = {"scheduler": context.Process(target=_serve_scheduler, args=(addresses,))}
+    started = [context.Process(target=_serve_scheduler, args=(addresses,))]
     try:
-        started["scheduler"].start()
+        started[0].start()
         address = addresses.get(timeout=60)
-        started["workers"] = context.Process(target=_serve_workers, args=(address, workers, rates))
-        started["workers"].start()
+        for first in range(_WORKER_PROCESSES):
+            count = len(range(first, workers, _WORKER_PROCESSES))
+            started.append(context.Process(target=_serve_workers, args=(address, count, rates)))
+            started[-1].start()
         with Client(address) as client:
             client.wait_for_workers(workers, timeout=120)
-            pids = {"client": os.getpid()} | {role: one.pid for role, one in started.items()}
-            yield {role: psutil.Process(pid) for role, pid in pids.items()}
+            pids = [process.pid for process in started]
+            yield {"client": [os.getpid()], "scheduler": pids[:1], "workers": pids[1:]}
     finally:
-        for process in started.values():
+        for process in started:
             process.kill()
+
+
+def _cpu_seconds(pids: list[int]) -> float:
+    return sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in pids)
 
 
 def _simulate(side: int, tile: int, workers: int, workspace: Workspace) -> None:
@@ -131,12 +140,12 @@ def _simulate(side: int, tile: int, workers: int, workspace: Workspace) -> None:
     with _cluster(workers, rates) as processes:
         print(f"A simulation of {side}x{side} in tiles of {tile}, on {workers} workers")
         print(f"{'round':10} {'tiles':>9} {'ideal s':>8} {'took s':>8}")
-        before = {role: sum(one.cpu_times()[:2]) for role, one in processes.items()}
+        before = {role: _cpu_seconds(pids) for role, pids in processes.items()}
         start, load = time.monotonic(), psutil.getloadavg()[0]
         BakeExecutor(rounds, workspace, lambda *_: None, show).run_rounds()
         seconds, ideal = time.monotonic() - start, sum(planned.values()) / workers
-        for role, one in processes.items():
-            print(f"CPU time of the {role}: {sum(one.cpu_times()[:2]) - before[role]:.1f} s")
+        for role, pids in processes.items():
+            print(f"CPU time of the {role}: {_cpu_seconds(pids) - before[role]:.1f} s")
     print(f"Load: {load:.1f} before, {psutil.getloadavg()[0]:.1f} after")
     print(f"Simulated: {ideal / seconds:.1%} busy, with {ideal:.1f} s of work in {seconds:.1f} s")
 
