@@ -116,7 +116,9 @@ def test_the_rts_preset_is_playable_and_the_job_keeps_its_best_maps(tmp_path):
     assert json.loads((tmp_path / "scores.json").read_text()) == ranked
 
 
-def test_a_store_scores_as_its_arrays_do_wherever_the_summaries_are_kept(tmp_path, monkeypatch):
+def test_a_store_scores_as_its_arrays_do_wherever_the_summaries_are_kept(
+    tmp_path, monkeypatch, caplog
+):
     from tilescape.baking import scoring
     from tilescape.core.progress import silent
     from tilescape.storage.finished import FinishedStore
@@ -140,5 +142,5 @@ def test_a_store_scores_as_its_arrays_do_wherever_the_summaries_are_kept(tmp_pat
     with pytest.raises(ts.InputError, match="cannot see"):
         scoring.score_store(store, rules, silent, tmp_path / "scratch")
     monkeypatch.setattr(scoring, "_MOST_BLOCKS_IN_MEMORY", 100)
-    with pytest.raises(ts.InputError, match="give --scratch"):
-        scoring.score_store(store, rules, silent)
+    assert scoring.score_store(store, rules, silent) == found
+    assert "give --scratch" in caplog.text

@@ -1,5 +1,6 @@
 """Olsen's scores for a store, or for lazy arrays."""
 
+import logging
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -35,7 +36,7 @@ def score_store(
     """Score a store as a bake would, in memory that does not grow with it.
 
     Summaries are kept in the folder `scratch`, or else in the temporary one. If the workers cannot
-    see that, they keep the summaries in their memory, unless there are too many.
+    see that, they keep the summaries in their memory.
     """
     grid, heights = store.levels[0], store.tiles(0, HEIGHT)
     with temporary_folder(scratch or None) as folder:
@@ -46,10 +47,11 @@ def score_store(
                 raise
             check_workers([store.identity.root])
             if grid.tile_count(rules.block) > _MOST_BLOCKS_IN_MEMORY:
-                raise InputError(
-                    f"{store.path} is too large to score in the workers' memory: "
-                    "give --scratch a folder or URL that they all see"
-                ) from None
+                logging.getLogger("tilescape").warning(
+                    "%s may be too large to score in the workers' memory: give --scratch a folder "
+                    "or URL that they all see",
+                    store.path,
+                )
             return score_arrays({HEIGHT.name: lazy_stored(heights)}, grid, rules)
         readers: dict[str, Reader] = {HEIGHT.name: heights}
         stages, solution = rules.scoring(grid), partial(dict[str, Any])
