@@ -74,13 +74,13 @@ def test_a_lazy_world_of_many_tiles_evaluates_its_source_once(monkeypatch):
     from tilescape.datasets import lazy
 
     monkeypatch.setattr(lazy, "_MOST_EXCHANGING_TILES", 4)
-    cells, evaluate = [], ts.Fbm.evaluate
+    cells, in_blocks = [], ts.Fbm.in_blocks
 
     def counted(self, sites):
         cells.append(np.prod(sites.shape))
-        return evaluate(self, sites)
+        return in_blocks(self, sites)
 
-    monkeypatch.setattr(ts.Fbm, "evaluate", counted)
+    monkeypatch.setattr(ts.Fbm, "in_blocks", counted)
     recipe = {"world": {"size": (600, 300)}, "source": ts.Fbm(), "steps": [ts.FillVoids()]}
     ts.build(recipe, tile=100).compute()
     assert sum(cells) == 600 * 300
