@@ -15,7 +15,7 @@ test: $(VENV)/.has-test $(VENV)/schemas $(VENV)/gltf
 # The kernels' tests, with every index checked.
 check-indices: $(VENV)/.has-test
 	TILESCAPE_CHECK_INDICES=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS) \
-		$(addprefix tests/,analysis erosion hydrology refining rendering synthesis formats/test_resampling.py kernels/test_simd.py shaping test_released.py)
+		$(addprefix tests/,analysis ecology erosion exporting/vectors hydrology refining rendering synthesis formats/test_resampling.py kernels/test_simd.py shaping test_released.py)
 
 # The tests of Google Cloud Storage and Azure, against emulators on loopback. It needs npm.
 emulators: $(VENV)/.has-emulators $(VENV)/node_modules
